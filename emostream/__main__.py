@@ -1,0 +1,7 @@
+"""``python -m emostream``."""
+
+# The folder `cli` becomes `emostream.cli` only when installed.
+from emostream.cli.main import main  # pyright: ignore[reportMissingImports]
+
+if __name__ == "__main__":
+    main()

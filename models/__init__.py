@@ -1,0 +1,1 @@
+"""Feature windows in, predictions out."""

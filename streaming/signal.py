@@ -1,0 +1,74 @@
+"""What every source and reader hands on.
+
+Signals have one shape throughout emostream: ``(samples, channels)``, float64, in microvolts.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import MismatchError
+
+Floats = NDArray[np.float64]
+
+MAX_CHANNELS = 1024
+MIN_RATE_HZ = 16.0
+MAX_RATE_HZ = 50_000.0
+
+
+@dataclass(frozen=True)
+class SignalInfo:
+    """The EEG channels of a signal and their rate."""
+
+    rate_hz: float
+    channels: tuple[str, ...]
+    """Electrodes in standard spelling; or, where `named` is false, unique stand-ins such as ``ch1``."""
+    named: bool = True
+
+    def __post_init__(self) -> None:
+        if not 1 <= len(self.channels) <= MAX_CHANNELS:
+            raise MismatchError(
+                f"it has {len(self.channels)} EEG channels, and 1 to {MAX_CHANNELS} are supported. "
+                "Check that channels are columns, or choose some with --channels."
+            )
+        if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
+            raise MismatchError(
+                f"its rate is {self.rate_hz:g} Hz, and EEG needs {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz. "
+                "Use the raw signal at the device's full rate, or give the true rate with --rate."
+            )
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A labelled moment or stretch, in seconds from the first sample."""
+
+    onset_s: float
+    label: str
+    duration_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Chunk:
+    """Consecutive samples with no break among them."""
+
+    samples: Floats
+    contact: Floats | None = None
+    """The device's own contact quality, shaped like `samples`: 0 is none, 1 is good, NaN is unknown."""
+    timestamps: Floats | None = None
+    """The sender's LSL timestamp of each sample."""
+    gap: bool = False
+    """Whether signal is missing just before the first sample."""
+    dropped: int = 0
+    """How many samples of that gap did arrive, and were discarded for lack of time. They still count in `t`."""
+
+    def part(self, start: int, stop: int | None = None, *, gap: bool = False) -> "Chunk":
+        """A view of some samples. `gap` adds a break before them."""
+        rows = slice(start, stop)
+        return Chunk(
+            self.samples[rows],
+            None if self.contact is None else self.contact[rows],
+            None if self.timestamps is None else self.timestamps[rows],
+            gap or (self.gap and start == 0),
+            self.dropped if start == 0 else 0,
+        )
