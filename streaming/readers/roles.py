@@ -1,0 +1,63 @@
+"""What the columns beside the EEG mean, by the names that recording programs give them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..electrodes import electrode
+from ..signal import Floats
+
+_COUNTER = re.compile(r"(eeg\.)?counter|(sample|packet|package)[ _]?(index|counter|count|num|number)", re.IGNORECASE)
+_EVENTS = re.compile(
+    r"(eeg\.|hardware ?)?markers?[ _]?(\d*|channel|valueint|hardware)|(trig|trigger|event|stim|annotation)s?( ?id)?|"
+    r"status|elements|sti ?(014|101)",
+    re.IGNORECASE,
+)
+_STATES = re.compile(r"label|class|condition|emotion|target|(eye ?_?)?state|eye_?detection", re.IGNORECASE)
+_CONTACT = re.compile(r"(?P<scale>CQ|HSI)[._ ](?P<electrode>\w+)", re.IGNORECASE)
+# A device's readings, and the contact that they stand for. Mind Monitor's are 1 for good, 2 for fair and 4 for bad.
+_CONTACT_SCALES = {"CQ": ((0, 4), (0, 1)), "HSI": ((1, 2, 4), (1, 0.5, 0))}
+
+
+def counter_column(labels: Sequence[str]) -> int | None:
+    """The device's count of its samples."""
+    return next((index for index, label in enumerate(labels) if _COUNTER.fullmatch(label)), None)
+
+
+def event_columns(labels: Sequence[str]) -> list[int]:
+    """Columns that mark moments, and are empty or 0 between them."""
+    return [index for index, label in enumerate(labels) if _EVENTS.fullmatch(label)]
+
+
+def state_columns(labels: Sequence[str]) -> list[int]:
+    """Columns that give every sample a class, of which 0 is one."""
+    return [index for index, label in enumerate(labels) if _STATES.fullmatch(label)]
+
+
+@dataclass(frozen=True)
+class ContactColumns:
+    """The columns in which a device reports its contact quality."""
+
+    indices: tuple[int, ...]
+    positions: tuple[int, ...]
+    """The channel that each is about."""
+    channel_count: int
+    scale: str
+
+    def contact(self, readings: Floats) -> Floats:
+        """These columns' readings as `Chunk.contact`."""
+        contact = np.full((len(readings), self.channel_count), np.nan)
+        contact[:, self.positions] = np.interp(readings, *_CONTACT_SCALES[self.scale])
+        return contact
+
+
+def contact_columns(labels: Sequence[str], eeg: Sequence[int]) -> ContactColumns | None:
+    """The contact quality of the columns `eeg`, if there is any."""
+    positions = {name: position for position, index in enumerate(eeg) if (name := electrode(labels[index]))}
+    found, scale = {}, ""
+    for index, label in enumerate(labels):
+        if (match := _CONTACT.fullmatch(label)) and (name := electrode(match["electrode"])) in positions:
+            found[index], scale = positions[name], match["scale"].upper()
+    return ContactColumns(tuple(found), tuple(found.values()), len(eeg), scale) if found else None
