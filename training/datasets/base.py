@@ -1,0 +1,39 @@
+"""Labelled stretches of recordings, whatever they were loaded from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...streaming.recording import Recording
+
+
+@dataclass(frozen=True)
+class Take:
+    """One continuous recording, not yet read."""
+
+    key: str
+    """Equal for the same samples and different otherwise; also how messages name it."""
+    open: Callable[[], Recording]
+    """Can be pickled, so that another process can call it."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    take: Take
+    label: str
+    origin: str
+    """Where the user can find it, such as ``manifest.csv line 3``."""
+    subject: str = ""
+    session: str = ""
+    group: str = ""
+    """A person's trials that share this are held out together. Empty means by rank among their trials of the label."""
+    start_s: float = 0.0
+    end_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    trials: tuple[Trial, ...]
+    average_reference: bool = False
+    band_hz: tuple[float, float] | None = None
+    """This and `average_reference` say what the publisher did to the signal. A model asks the same of a live one."""
