@@ -2,7 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
+from ...streaming.hints import Hints
+from ...streaming.readers import open_recording
 from ...streaming.recording import Recording
 
 
@@ -37,3 +41,9 @@ class Dataset:
     average_reference: bool = False
     band_hz: tuple[float, float] | None = None
     """This and `average_reference` say what the publisher did to the signal. A model asks the same of a live one."""
+
+
+def file_take(path: Path, hints: Hints) -> Take:
+    """A whole file in one of the readers' formats."""
+    # Opened under the name given: a link's target may have another suffix, or lack the files that belong beside it.
+    return Take(str(path.resolve()), partial(open_recording, path.absolute(), hints))

@@ -1,0 +1,130 @@
+"""Loads a manifest: a table with one trial a row."""
+
+import logging
+import re
+from contextlib import closing
+from difflib import get_close_matches
+from itertools import islice
+from pathlib import Path
+
+from ...streaming.electrodes import electrode
+from ...streaming.errors import DatasetError
+from ...streaming.hints import Hints
+from ...streaming.readers import RECORDING_SUFFIXES
+from ...streaming.text import DELIMITERS, HEADER_SEARCH_LINES, Row, Table, read_lines, read_table
+from .base import Dataset, Take, Trial, file_take
+from .paths import FileFinder
+from .spelling import Spellings
+
+logger = logging.getLogger("emostream")
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+# An optional column, and what else people call it. Overlooking one would change the split or the signal in silence.
+_OTHER_NAMES = {
+    "subject": ("participant", "person", "user", "patient", "subj", "sub"),
+    "session": ("day", "visit", "ses"),
+    "trial": ("repetition", "block"),
+    "start": ("onset", "begin", "from", "tmin"),
+    "end": ("stop", "offset", "to", "duration", "tmax"),
+}
+_IF_EMPTY = {
+    "subject": "count as one more person",
+    "session": "count as one more session",
+    "trial": "are grouped by their order within each label",
+}
+
+
+def is_manifest(path: Path) -> bool:
+    """Whether a file is meant as a manifest, even a faulty one, rather than as a recording."""
+    suffix = path.suffix.lower()
+    if suffix in RECORDING_SUFFIXES and suffix not in _TEXT_SUFFIXES:
+        return False
+    with closing(read_lines(path)) as lines:
+        head = [re.split(f"[{DELIMITERS}]", line.lower()) for line in islice(lines, HEADER_SEARCH_LINES)]
+    rows = [cells for line in head if any(cells := [cell.strip(' "\n') for cell in line])]
+    if any("file" in cells and "label" in cells and not any(map(electrode, cells)) for cells in rows):
+        return True
+    naming_files = sum(any(cell.endswith(RECORDING_SUFFIXES) for cell in cells) for cells in rows)
+    has_signal = any(sum(electrode(cell) is not None for cell in cells) > 2 for cells in rows)
+    return suffix not in _TEXT_SUFFIXES or (2 * naming_files >= len(rows) and not has_signal)
+
+
+def load(path: Path, hints: Hints) -> Dataset:
+    table = read_table(path, ("file", "label"))
+    if not table.rows:
+        raise DatasetError(f"{path}: it has a header and no rows. Add a row for each trial.")
+    _warn_of_misnamed_columns(table)
+    _warn_of_empty_cells(table)
+    finder = FileFinder(path, (row.cells["file"] for row in table.rows))
+    spellings = {column: Spellings(column) for column in ("label", "subject", "session", "trial")}
+    takes: dict[str, Take] = {}
+    trials: dict[tuple[str, float, float | None], Trial] = {}
+    for row in table.rows:
+        origin = f"{path} line {row.line}"
+        take = file_take(_file(row, finder, origin), hints)
+        label, subject, session, group = (
+            names.settle(row.cells.get(column, ""), origin) for column, names in spellings.items()
+        )
+        if not label:
+            raise DatasetError(f"{origin}: its label is empty. Fill it in, or remove the row.")
+        start_s, end_s = _span(table, row, origin)
+        trial = Trial(takes.setdefault(take.key, take), label, origin, subject, session, group, start_s, end_s)
+        if (first := trials.setdefault((take.key, start_s, end_s), trial)) is not trial:
+            _report_repeat(trial, first)
+    return Dataset(str(path), tuple(trials.values()))
+
+
+def _file(row: Row, finder: FileFinder, origin: str) -> Path:
+    written = row.cells["file"].strip('"')  # Windows' "Copy as path" adds quotation marks.
+    if not written:
+        raise DatasetError(f"{origin}: its file is empty. Name the recording on every row.")
+    if (file := finder.find(written)) is None:
+        raise DatasetError(
+            f"{origin}: there is no file {written}. Give a path that is absolute or relative to the manifest's folder."
+        )
+    if not file.is_file():
+        raise DatasetError(f"{origin}: {written} is a folder or a device. Give the path of one recording.")
+    return file
+
+
+def _span(table: Table, row: Row, origin: str) -> tuple[float, float | None]:
+    start_s, end_s = table.number(row, "start") or 0.0, table.number(row, "end")
+    if start_s < 0:
+        raise DatasetError(f"{origin}: its start is {start_s:g}. Give seconds from the recording's first sample.")
+    if end_s is not None and end_s <= start_s:
+        raise DatasetError(
+            f"{origin}: its end, {end_s:g}, is not after its start, {start_s:g}. "
+            "Give both in seconds from the recording's first sample, or leave end empty for the rest of the file."
+        )
+    return start_s, end_s
+
+
+def _report_repeat(trial: Trial, first: Trial) -> None:
+    if trial.label != first.label:
+        raise DatasetError(
+            f"{trial.origin}: it labels as {trial.label!r} the signal that {first.origin} labels {first.label!r}. "
+            "Correct the file or the label, or give each row its own start and end."
+        )
+    logger.warning(f"{trial.origin}: left out, because it repeats the signal of {first.origin}.")
+
+
+def _warn_of_misnamed_columns(table: Table) -> None:
+    meanings = {other: name for name, others in _OTHER_NAMES.items() for other in (name, *others)}
+    for column in table.columns:
+        first_word = re.split(r"[\W_]", column)[0]
+        for match in get_close_matches(first_word, meanings, n=1, cutoff=0.7):
+            if meanings[match] not in table.columns:
+                logger.warning(
+                    f"{table.path}: its column {column!r} is not used. "
+                    f"If it stands for {meanings[match]}, give a column with just that name."
+                )
+
+
+def _warn_of_empty_cells(table: Table) -> None:
+    for column, consequence in _IF_EMPTY.items():
+        empty = [row.line for row in table.rows if not row.cells.get(column)]
+        if 0 < len(empty) < len(table.rows):
+            logger.warning(
+                f"{table.path} line {empty[0]}: its {column} is empty. Such rows ({len(empty)} in all) {consequence}. "
+                "Fill them in if that is wrong."
+            )

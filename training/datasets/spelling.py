@@ -1,0 +1,31 @@
+"""Keeps a slip of typing from making a new class or a new person."""
+
+import logging
+import re
+import unicodedata
+
+logger = logging.getLogger("emostream")
+
+_WHOLE_NUMBER = re.compile(r"\+?(-?)0*(\d+)(?:[.,]0{1,2})?")
+
+
+class Spellings:
+    """Gives names that differ only in case, spacing or the form of a whole number the spelling that came first."""
+
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
+        self._first: dict[str, str] = {}
+        self._reported: set[str] = set()
+
+    def settle(self, written: str, origin: str) -> str:
+        name = " ".join(unicodedata.normalize("NFC", written).split())
+        key = "".join(unicodedata.normalize("NFKC", name).casefold().replace("\u2212", "-").split())
+        if number := _WHOLE_NUMBER.fullmatch(key):
+            key = number[1] + number[2]
+        first = self._first.setdefault(key, name)
+        if name != first and name not in self._reported:
+            self._reported.add(name)
+            logger.warning(
+                f"{origin}: the {self._kind} {name!r} was taken to be {first!r}. If they differ, rename one."
+            )
+        return first
