@@ -1,8 +1,11 @@
 """What a source of samples does."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from urllib.parse import unquote
 
+from ..errors import OptionError
 from ..hints import Hints
 from ..signal import Chunk, Marker, SignalInfo
 
@@ -14,6 +17,10 @@ class SourceOptions:
     """For a recording or a simulation; 0 is as fast as possible."""
     loop: bool = False
 
+    def __post_init__(self) -> None:
+        if not 0 <= self.speed < float("inf"):
+            raise OptionError(f"--speed must be a positive number, or 0 for as fast as possible, not {self.speed:g}.")
+
 
 class Source(ABC):
     """Making one checks its address and does not wait for a device. One thread then opens, reads and closes it."""
@@ -23,6 +30,8 @@ class Source(ABC):
     live: bool
     """Whether samples come whether or not we are ready for them. A recording or a simulation waits."""
     simulated: bool = False
+    doubt: str = ""
+    """What looks wrong with the signal of this connection, and the remedy, for the stream's status."""
 
     @abstractmethod
     def open(self) -> SignalInfo:
@@ -35,5 +44,22 @@ class Source(ABC):
         A marker's onset counts from the first sample after `open`. Raises `SourceAbsent` if the sender has gone.
         """
 
+    def check(self, silent_s: float) -> None:  # noqa: B027 (waiting is a fair default)
+        """Called every second while a live source is silent. Raises `SourceAbsent` if connecting anew may help."""
+
     def close(self) -> None:  # noqa: B027 (not every source holds something)
         """Let go of the device."""
+
+
+def split_fields(address: str, kind: str, known: Collection[str]) -> tuple[str, dict[str, str]]:
+    """The parts of ``WHAT?field=value&field=value``."""
+    what, _, query = address.partition("?")
+    fields = {}
+    for pair in filter(None, query.split("&")):
+        key, equals, value = pair.partition("=")
+        if key not in known or not equals:
+            raise OptionError(
+                f"{kind}:{what} does not take {pair!r}. Give FIELD=VALUE, where FIELD is one of {', '.join(known)}."
+            )
+        fields[key] = unquote(value)
+    return what, fields

@@ -1,0 +1,64 @@
+"""Notices a live source whose true rate is far from the one that it declares."""
+
+from collections import deque
+from statistics import median
+
+from .signal import Chunk
+
+_SPAN_S = 1.0
+_SPANS_TO_JUDGE = 5
+_SPANS_KEPT = 11
+_AGREES = (0.85, 1.15)
+# Beyond this it is a burst or a trickle rather than a wrong setting.
+_MISTAKEN = (0.4, 2.5)
+_USUAL_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
+
+
+class RateWatch:
+    """Believes the declared rate if the sender's timestamps bear it out, as a fast replay's do, or the arrivals do."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._count = 0
+        self._stamped, self._arriving = _Meter(), _Meter()
+        self.suspect = False
+        """Whether the bands computed from this signal would be the wrong ones."""
+        self.detail = ""
+
+    def add(self, chunk: Chunk, now_s: float) -> None:
+        self._count += len(chunk.samples)
+        self._arriving.add(self._count, now_s)
+        if chunk.timestamps is not None:
+            self._stamped.add(self._count, float(chunk.timestamps[-1]))
+        rates = [rate for rate in (self._stamped.rate_hz, self._arriving.rate_hz) if rate]
+        if not rates or any(_AGREES[0] < rate / self._rate_hz < _AGREES[1] for rate in rates):
+            self.suspect, self.detail = False, ""
+            return
+        suspect = _MISTAKEN[0] <= rates[0] / self._rate_hz <= _MISTAKEN[1]
+        if suspect != self.suspect or not self.detail:
+            usual = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - rates[0]))
+            rate = usual if abs(usual / rates[0] - 1) < 0.03 else round(rates[0])
+            self.suspect = suspect
+            self.detail = (
+                f"its rate is given as {self._rate_hz:g} Hz, but samples come at about {rate} Hz. "
+                f"If that is the headset's rate, give --rate {rate}; if not, check the sender and its connection."
+            )
+
+
+class _Meter:
+    """The median rate of recent spans of a clock, which a pause or a jump does not move."""
+
+    def __init__(self) -> None:
+        self._start: tuple[int, float] | None = None
+        self._rates: deque[float] = deque(maxlen=_SPANS_KEPT)
+        self.rate_hz: float | None = None
+
+    def add(self, count: int, clock_s: float) -> None:
+        if self._start is not None:
+            span_s = clock_s - self._start[1]
+            if -_SPAN_S < span_s < _SPAN_S:
+                return
+            if span_s > 0:
+                self._rates.append((count - self._start[0]) / span_s)
+                self.rate_hz = median(self._rates) if len(self._rates) >= _SPANS_TO_JUDGE else None
+        self._start = (count, clock_s)

@@ -1,0 +1,35 @@
+"""Lets samples out at the pace of a headset."""
+
+import math
+import time
+
+_TICK_S = 1 / 16
+_LONGEST_WAIT_S = 0.25
+
+
+class Pacer:
+    """Counts from its start, so it never drifts. Chunks end on ticks, as the usual hops do, so no window waits."""
+
+    def __init__(self, rate_hz: float, speed: float) -> None:
+        self._speed = speed
+        self._tick_s = _TICK_S * max(1, math.floor(speed))
+        self._tick_samples = self._tick_s * rate_hz
+        self._started = time.monotonic()
+        self._released = 0
+
+    def release(self, most: int) -> int:
+        """Wait until samples are due and say how many, up to `most`. It is 0 if the wait is a long one."""
+        if not self._speed:
+            return most
+        tick_wall_s = self._tick_s / self._speed
+        tick = math.ceil((self._released + 0.501) / self._tick_samples)
+        elapsed_s = time.monotonic() - self._started
+        wait_s = tick * tick_wall_s - elapsed_s
+        if wait_s > 0:
+            time.sleep(min(wait_s, _LONGEST_WAIT_S))
+            if wait_s > _LONGEST_WAIT_S:
+                return 0
+        tick = max(tick, math.floor(elapsed_s / tick_wall_s))
+        count = min(most, round(tick * self._tick_samples) - self._released)
+        self._released += count
+        return count
