@@ -18,7 +18,14 @@ from .ratings import labelling
 __all__ = ["Dataset", "Take", "Trial", "load_dataset"]
 
 # Prefix: the module that loads it, and whether its labels are made from ratings.
-_SETS: dict[str, tuple[str, bool]] = {}
+_SETS: dict[str, tuple[str, bool]] = {
+    "seed": ("seed", False),
+    "seed-iv": ("seed_iv", False),
+    "deap": ("deap", True),
+    "dreamer": ("dreamer", True),
+    "sam40": ("sam40", False),
+    "gameemo": ("gameemo", False),
+}
 _PREFIXED = re.compile(r"(?P<prefix>[\w-]{2,}):(?P<path>.*)", re.DOTALL)  # One letter would be a Windows drive.
 
 
@@ -38,11 +45,14 @@ def load_dataset(address: str, hints: Hints, labels: str | None = None) -> Datas
         if not module:
             return (manifest if manifest.is_manifest(path) else annotated).load(path, hints)
         load = import_module(f".{module}", __name__).load
-        return load(path, hints, labelling(labels)) if rated else load(path, hints)
+        dataset = load(path, hints, labelling(labels)) if rated else load(path, hints)
     except OSError as error:
         raise DatasetError(
             f"{error.filename or address}: {error.strerror or error}. Check the path and its permissions."
         ) from None
+    if not dataset.trials:
+        raise DatasetError(f"{address}: no trial's ratings fit --set labels={labels}. Choose other labels.")
+    return dataset
 
 
 def _parse(address: str) -> tuple[str, Path]:

@@ -19,6 +19,7 @@ from .spelling import Spellings
 logger = logging.getLogger("emostream")
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?")
 # An optional column, and what else people call it. Overlooking one would change the split or the signal in silence.
 _OTHER_NAMES = {
     "subject": ("participant", "person", "user", "patient", "subj", "sub"),
@@ -37,16 +38,26 @@ _IF_EMPTY = {
 def is_manifest(path: Path) -> bool:
     """Whether a file is meant as a manifest, even a faulty one, rather than as a recording."""
     suffix = path.suffix.lower()
-    if suffix in RECORDING_SUFFIXES and suffix not in _TEXT_SUFFIXES:
-        return False
+    if suffix not in _TEXT_SUFFIXES:
+        return suffix not in RECORDING_SUFFIXES
     with closing(read_lines(path)) as lines:
         head = [re.split(f"[{DELIMITERS}]", line.lower()) for line in islice(lines, HEADER_SEARCH_LINES)]
-    rows = [cells for line in head if any(cells := [cell.strip(' "\n') for cell in line])]
-    if any("file" in cells and "label" in cells and not any(map(electrode, cells)) for cells in rows):
-        return True
-    naming_files = sum(any(cell.endswith(RECORDING_SUFFIXES) for cell in cells) for cells in rows)
-    has_signal = any(sum(electrode(cell) is not None for cell in cells) > 2 for cells in rows)
-    return suffix not in _TEXT_SUFFIXES or (2 * naming_files >= len(rows) and not has_signal)
+    rows = [cells for line in head if (cells := [text for cell in line if (text := cell.strip().strip('"'))])]
+    for cells in rows:
+        if sum(electrode(cell) is not None for cell in cells) > 2 and not _names_a_recording(cells):
+            return False
+        if "file" in cells and "label" in cells:
+            return True
+    return 2 * sum(map(_names_a_recording, rows)) >= len(rows) or not any(map(_may_be_signal, rows))
+
+
+def _names_a_recording(cells: list[str]) -> bool:
+    return any(cell.endswith(RECORDING_SUFFIXES) for cell in cells)
+
+
+def _may_be_signal(cells: list[str]) -> bool:
+    words = " ".join(cells).split()
+    return any(map(electrode, cells)) or 2 * sum(bool(_NUMBER.fullmatch(word)) for word in words) > len(words)
 
 
 def load(path: Path, hints: Hints) -> Dataset:

@@ -24,7 +24,7 @@ class FileFinder:
         self._manifest = manifest
         self._folder = manifest.absolute().parent
         folders = [PureWindowsPath(path.lower()).parent.parts for path in written if _WINDOWS_ROOT.match(path)]
-        self._shared_depth = len(os.path.commonprefix(folders))
+        self._shared_depth = len(os.path.commonprefix(folders))  # noqa: RUF071 (of parts, not characters)
         self._warned = False
 
     def find(self, written: str) -> Path | None:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
-from ...streaming.errors import OptionError
+import numpy as np
+
+from ...streaming.errors import DatasetError, OptionError
 
 Labelling = Callable[[float, float], str | None]
 """From valence and arousal, each from 1 to 9, to a class; or None to leave the trial out."""
@@ -42,3 +44,12 @@ def labelling(name: str | None) -> Labelling:
     if rule := _LABELLINGS.get("valence" if name is None else name.strip().lower()):
         return rule
     raise OptionError(f"--set labels must be one of {', '.join(_LABELLINGS)}, not {name!r}.")
+
+
+def check_ratings(ratings: np.ndarray, highest: int, origin: str) -> None:
+    """Refuse a rating off the scale, since the thresholds would then mislabel trials. A row is a trial."""
+    if len(wrong := np.argwhere(~((ratings >= 1) & (ratings <= highest)))):
+        raise DatasetError(
+            f"{origin}: trial {wrong[0][0] + 1} has a rating of {ratings[tuple(wrong[0])]:g}, outside 1 to {highest}. "
+            "Use the ratings as they were published, not rescaled or made into classes."
+        )

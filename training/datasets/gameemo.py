@@ -1,0 +1,22 @@
+"""Loads GAMEEMO's raw signals (Alakus, Gonen and Turkoglu 2020)."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ...streaming.hints import Hints
+from .base import Dataset, Trial, file_take
+from .layout import find_files, one_each
+
+_RATE_HZ = 128.0
+_GAMES = {"1": "boring", "2": "calm", "3": "horror", "4": "funny"}
+
+
+def load(path: Path, hints: Hints) -> Dataset:
+    found = find_files(path, r"S(\d+)G([1-4])AllRawChannels\.csv", "S01G1AllRawChannels.csv")
+    files = one_each(((int(match[1]), match[2]), file) for file, match in found.items())
+    hints = replace(hints, rate_hz=hints.rate_hz or _RATE_HZ)
+    trials = [
+        Trial(file_take(file, hints), _GAMES[game], str(file), f"S{person:02}")
+        for (person, game), file in sorted(files.items())
+    ]
+    return Dataset("GAMEEMO", tuple(trials))

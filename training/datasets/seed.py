@@ -1,0 +1,80 @@
+"""Loads SEED (Zheng and Lu 2015), and what SEED-IV has in common with it."""
+
+import logging
+import re
+from collections import Counter
+from pathlib import Path
+
+from ...streaming.electrodes import MONTAGES
+from ...streaming.errors import DatasetError
+from ...streaming.hints import Hints
+from .base import Dataset, Take, Trial
+from .clips import Layout
+from .layout import Found, find_files, is_within, one_each, preferring
+from .matlab import load_numbers, matrix_take, numeric_shapes
+
+logger = logging.getLogger("emostream")
+
+LAYOUT = Layout("SEED", 200.0, MONTAGES["seed62"])
+PUBLISHED_LABELS = (1, 0, -1, -1, 0, 1, -1, 0, 1, 1, 0, -1, 0, 1, -1)
+_CLASSES = {-1: "negative", 0: "neutral", 1: "positive"}
+_SIGNAL_FOLDER = "Preprocessed_EEG"
+_FEATURE_FOLDERS = ("ExtractedFeatures", "eeg_feature_smooth", "eye_feature_smooth")
+_CLIP = re.compile(r"(?:.*_)?eeg_?(\d+)", re.IGNORECASE)
+_FEATURE = re.compile(r".*_(LDS|movingAve)\d+")
+
+
+def load(path: Path, hints: Hints) -> Dataset:
+    found = find_days(path, _SIGNAL_FOLDER)
+    files = one_each(((int(match["person"]), match["date"]), file) for file, match in found.items())
+    days: Counter[int] = Counter()
+    trials = []
+    for (person, _), file in sorted(files.items()):
+        days[person] += 1
+        takes = clip_takes(file, LAYOUT, _SIGNAL_FOLDER, hints)
+        labels = _labels(file.with_name("label.mat"))
+        check_numbering(file, takes, len(labels), "If it is from SEED-IV, give it as seed-iv:DIR.")
+        for clip, take in takes.items():
+            label = labels[clip - 1]
+            # Every session shows the same films, so a film's group must not depend on which others are present.
+            group = labels[:clip].count(label)
+            trials.append(Trial(take, label, f"{file} clip {clip}", f"s{person:02}", str(days[person]), str(group)))
+    return Dataset(LAYOUT.name, tuple(trials))
+
+
+def find_days(path: Path, signal_folder: str) -> Found:
+    """The files of one person on one day. Those of ready-made features have the same names."""
+    found = find_files(path, r"(?P<person>\d+)_(?P<date>\d{8})\.mat", f"1_20131027.mat, as {signal_folder} does")
+    found = preferring(found, lambda file: is_within(file, signal_folder))
+    return preferring(found, lambda file: not is_within(file, *_FEATURE_FOLDERS))
+
+
+def clip_takes(file: Path, layout: Layout, signal_folder: str, hints: Hints) -> dict[int, Take]:
+    """A file's clips, in order of their number."""
+    shapes = numeric_shapes(file)
+    clips = sorted((int(match[1]), name) for name in shapes if (match := _CLIP.fullmatch(name)))
+    if not clips and (is_within(file, *_FEATURE_FOLDERS) or any(map(_FEATURE.fullmatch, shapes))):
+        raise DatasetError(
+            f"{file}: it holds ready-made features. They are on another scale and were smoothed with later samples, "
+            f"so a model fitted on them cannot serve a live stream. Give the folder {signal_folder} instead."
+        )
+    if not clips:
+        raise DatasetError(f"{file}: it has no variable named like ab_eeg1. Give the folder {signal_folder}.")
+    if len(dict(clips)) < len(clips):
+        raise DatasetError(f"{file}: two of its variables have the same clip number. Use the file as it was published.")
+    return {clip: matrix_take(file, name, shapes[name], layout, hints) for clip, name in clips}
+
+
+def check_numbering(file: Path, takes: dict[int, Take], count: int, remedy: str) -> None:
+    expected = set(range(1, count + 1))
+    if unknown := takes.keys() - expected:
+        raise DatasetError(f"{file}: it has a clip {min(unknown)}, and there are labels for 1 to {count}. {remedy}")
+    if missing := sorted(expected - takes.keys()):
+        logger.warning(f"{file}: it lacks clip {', '.join(map(str, missing))}. Check that it was copied whole.")
+
+
+def _labels(file: Path) -> list[str]:
+    codes = load_numbers(file, "label").ravel().tolist() if file.exists() else PUBLISHED_LABELS
+    if unknown := [code for code in codes if code not in _CLASSES]:
+        raise DatasetError(f"{file}: it has the label {unknown[0]:g}, and SEED's are -1, 0 and 1. Use the original.")
+    return [_CLASSES[code] for code in codes]

@@ -1,0 +1,40 @@
+"""Loads SEED-IV (Zheng et al. 2019)."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ...streaming.errors import DatasetError
+from ...streaming.hints import Hints
+from . import seed
+from .base import Dataset, Trial
+from .layout import one_each
+
+_LAYOUT = replace(seed.LAYOUT, name="SEED-IV")
+_SIGNAL_FOLDER = "eeg_raw_data"
+_CLASSES = ("neutral", "sad", "fear", "happy")
+_LABELS = {
+    "1": (1, 2, 3, 0, 2, 0, 0, 1, 0, 1, 2, 1, 1, 1, 2, 3, 2, 2, 3, 3, 0, 3, 0, 3),
+    "2": (2, 1, 3, 0, 0, 2, 0, 2, 3, 3, 2, 3, 2, 0, 1, 1, 2, 1, 0, 3, 0, 1, 3, 1),
+    "3": (1, 2, 2, 1, 3, 3, 3, 1, 1, 2, 1, 0, 2, 3, 3, 0, 2, 3, 0, 0, 2, 0, 1, 0),
+}
+
+
+def load(path: Path, hints: Hints) -> Dataset:
+    found = seed.find_days(path, _SIGNAL_FOLDER)
+    files = one_each(((int(match["person"]), file.parent.name, match["date"]), file) for file, match in found.items())
+    trials = []
+    for (person, session, _), file in sorted(files.items()):
+        takes = seed.clip_takes(file, _LAYOUT, _SIGNAL_FOLDER, hints)
+        if max(takes) == len(takes) == len(seed.PUBLISHED_LABELS):
+            raise DatasetError(f"{file}: it has the {len(takes)} clips of SEED, not SEED-IV's. Give it as seed:DIR.")
+        if session not in _LABELS:
+            raise DatasetError(
+                f"{file}: its session is unknown, and each has its own labels. Keep it in its folder 1, 2 or 3."
+            )
+        codes = _LABELS[session]
+        seed.check_numbering(file, takes, len(codes), "Use the file as it was published.")
+        trials += [
+            Trial(take, _CLASSES[codes[clip - 1]], f"{file} clip {clip}", f"s{person:02}", session)
+            for clip, take in takes.items()
+        ]
+    return Dataset(_LAYOUT.name, tuple(trials))
