@@ -96,7 +96,8 @@ class Simulator:
                 random = np.random.default_rng(zlib.crc32(state.encode(errors="replace")))
                 overall, rightward, forward = random.uniform(-0.6, 0.6, (3, len(_RHYTHMS)))
             resting = np.array([0.3, -0.5, 0.1, 0.0])  # Theta is frontal and alpha occipital.
-            gain = np.c_[overall] + np.outer(rightward, self._right) + np.outer(forward + resting, self._front)
+            gain = np.outer(rightward, self._right) + np.outer(forward + resting, self._front)
+            gain += np.array(overall)[:, None]
             self._powers[state] = (_RHYTHMS[:, 2:] * np.exp(gain)) ** 2
         return self._powers[state]
 
