@@ -72,4 +72,6 @@ def _parse(address: str) -> tuple[str, Path]:
         inside = path / "manifest.csv"
         remedy = f"Give {inside}" if inside.is_file() else "Give a manifest or an annotated recording"
         raise DatasetError(f"{path}: it is a folder. {remedy}, or put one of {prefixes} before it.")
+    if path.suffix.lower() in (".mat", ".dat") and not prefix:
+        raise DatasetError(f"{path}: it needs labels. List it in a manifest, or put one of {prefixes} before it.")
     return prefix, path

@@ -3,6 +3,7 @@
 import logging
 import re
 from contextlib import closing
+from dataclasses import replace
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
@@ -62,6 +63,7 @@ def _may_be_signal(cells: list[str]) -> bool:
 
 def load(path: Path, hints: Hints) -> Dataset:
     table = read_table(path, ("file", "label"))
+    table = replace(table, rows=tuple(map(_without_placeholders, table.rows)))
     if not table.rows:
         raise DatasetError(f"{path}: it has a header and no rows. Add a row for each trial.")
     _warn_of_misnamed_columns(table)
@@ -83,6 +85,16 @@ def load(path: Path, hints: Hints) -> Dataset:
         if (first := trials.setdefault((take.key, start_s, end_s), trial)) is not trial:
             _report_repeat(trial, first)
     return Dataset(str(path), tuple(trials.values()))
+
+
+def _without_placeholders(row: Row) -> Row:
+    """R and spreadsheets write these for an empty cell. A bare NA may also be initials, or negative affect."""
+    empty = [
+        column
+        for column, cell in row.cells.items()
+        if cell.lower() in ("n/a", "#n/a") or (cell == "NA" and column not in ("label", "subject"))
+    ]
+    return Row(row.line, row.cells | dict.fromkeys(empty, ""))
 
 
 def _file(row: Row, finder: FileFinder, origin: str) -> Path:

@@ -10,7 +10,7 @@ _WHOLE_NUMBER = re.compile(r"\+?(-?)0*(\d+)(?:[.,]0{1,2})?")
 
 
 class Spellings:
-    """Gives names that differ only in case, spacing or the form of a whole number the spelling that came first."""
+    """Gives names that differ only in case, spacing, a full stop or the form of a whole number their first spelling."""
 
     def __init__(self, kind: str) -> None:
         self._kind = kind
@@ -20,6 +20,7 @@ class Spellings:
     def settle(self, written: str, origin: str) -> str:
         name = " ".join(unicodedata.normalize("NFC", written).split())
         key = "".join(unicodedata.normalize("NFKC", name).casefold().replace("\u2212", "-").split())
+        key = key.rstrip(".") or key
         if number := _WHOLE_NUMBER.fullmatch(key):
             key = number[1] + number[2]
         first = self._first.setdefault(key, name)

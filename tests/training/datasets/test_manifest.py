@@ -64,9 +64,9 @@ def test_a_name_that_fits_two_files_is_refused(load, tmp_path):
 
 
 def test_slips_of_spelling_make_no_new_class_person_or_trial(load, caplog):
-    trials = load("file,label,subject,trial\na.edf,Eyes open,S01,1\nb.edf,eyes\u00a0 Open,s01,1.0\n")
+    trials = load("file,label,subject,trial\na.edf,Eyes open,S01,1\nb.edf,eyes\u00a0 Open.,s01,1.0\n")
     assert {(trial.label, trial.subject, trial.group) for trial in trials} == {("Eyes open", "S01", "1")}
-    assert "line 3: the label 'eyes Open' was taken to be 'Eyes open'" in caplog.text
+    assert "line 3: the label 'eyes Open.' was taken to be 'Eyes open'" in caplog.text
 
 
 def test_different_numbers_stay_different(load):
@@ -81,7 +81,7 @@ def test_a_repeated_row_counts_once(load, caplog):
 
 
 def test_empty_cells(load, caplog):
-    trials = load("file,label,subject,session,start,end\na.edf,calm,jo,,,\nb.edf,calm,,,2\n")
+    trials = load("file,label,subject,session,start,end\na.edf,calm,jo,NA,n/a,NA\nb.edf,calm,,,2\n")
     assert [(t.subject, t.session, t.start_s, t.end_s) for t in trials] == [("jo", "", 0, None), ("", "", 2, None)]
     assert ["line 3: its subject is empty" in message for message in caplog.messages] == [True]
 
@@ -102,6 +102,7 @@ def test_a_misnamed_column_is_pointed_out(load, caplog, column, meaning):
         ("S01,calm", "is a folder"),
         (",calm", "file is empty"),
         ("b.edf, ", "label is empty"),
+        ("b.edf,#N/A", "label is empty"),
         ("b.edf,calm,1:30", "'1:30' under start"),
         ("b.edf,calm,0,nan", "'nan' under end"),
         ("b.edf,calm,-1", "start is -1"),

@@ -84,6 +84,11 @@ def test_faulty_deap_files_are_refused(tmp_path, change, message):
         load_dataset(f"deap:{tmp_path}", Hints())
 
 
+def test_a_file_without_its_prefix_is_explained(tmp_path):
+    with pytest.raises(DatasetError, match=r"put one of .*deap:"):
+        load_dataset(str(write_deap(tmp_path, 1, RATINGS)), Hints())
+
+
 def test_labels_that_are_unknown_or_fit_no_trial_are_refused(tmp_path):
     address = f"deap:{write_deap(tmp_path, 1, [(9, 9)])}"
     with pytest.raises(OptionError, match="valence, arousal, quadrants, stress, not 'joy'"):
