@@ -33,10 +33,11 @@ _OFF_GRID = {
     "CB1": (-0.4, -0.92), "CB2": (0.4, -0.92),
 }  # fmt: skip
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_LONGEST_LABEL = 100
 _RING_RADIUS = 0.8  # of the circle through Fpz, T7 and Oz
 _DECORATED = re.compile(
     r"(?:(?:EEG|RAW)[\s._:-]*)?(?P<name>[A-Z0-9]+?)\.*"
-    r"(?:\s*[-_:]\s*(?:REF|LE|AVG|AV|AR|CAR|A1|A2|M1|M2|A1A2|A12))?(?:[\s_]VALUE)?(?:\s*[(\[][^)\]]*[)\]])?"
+    r"(?:\s*[-_:]\s*(?:REF|LE|AVG|AV|AR|CAR|A1|A2|M1|M2|A1A2|A12))?(?:[\s_.]VALUE)?(?:[\s_][NUM\u039c]?V)?(?:\s*[(\[][^)\]]*[)\]])?"
 )
 
 
@@ -65,7 +66,7 @@ def electrode(label: str) -> str | None:
 
     ``EEG FP1-Ref`` is Fp1 and ``T3`` is T7. ``CQ.AF3`` is not EEG, and the bipolar ``Fp1-F7`` is not Fp1.
     """
-    match = _DECORATED.fullmatch(label.strip().upper())
+    match = _DECORATED.fullmatch(label.strip(" \t\n'\"").upper()) if len(label) <= _LONGEST_LABEL else None
     return _SPELLING.get(match["name"]) if match else None
 
 

@@ -15,9 +15,12 @@ _MICROVOLTS = {
 }  # fmt: skip
 _NOT_EEG = re.compile(
     r"time|count|index|interpol|mark|trig|event|status|stim|annot|label|class|aux|acc|gyro|batt|packet|"
-    r"eog|ecg|ekg|emg|gsr|resp|temp|ppg|digital|analog|not used|other|quality|^[ce]q[._]",
+    r"eog|ecg|ekg|emg|gsr|resp|temp|ppg|digital|analog|not used|other|quality|^[ce]q[._]|"
+    r"^(t|id|eda|sec(ond)?s?|samples?|subject|session|trial|epoch|unnamed: 0|emotion|condition|target|state)$",
     re.IGNORECASE,
 )
+_NUMBERED = re.compile(r"([a-z]*)[ _]?(\d{1,4})", re.IGNORECASE)
+_DENSE_CAP = 30
 
 
 def microvolts_per(unit: str) -> float | None:
@@ -65,10 +68,13 @@ def choose_columns(labels: Sequence[str], hints: Hints, candidates: Sequence[int
     """
     everything = range(len(labels))
     pool = everything if candidates is None else candidates
-    electrodes = {index: name for index in pool if (name := electrode(labels[index]))}
+    electrodes = {index: name for index in pool if (name := electrode(labels[index]))} or _referred(labels, pool)
     plausible = [index for index in pool if index in electrodes or not _NOT_EEG.search(labels[index])]
-    if _are_connector_positions([labels[index] for index in pool]):
+    if _are_connector_positions([labels[index] for index in plausible], len(electrodes)):
+        plausible = [index for index in plausible if not labels[index].upper().startswith(("EXG", "ERG", "PLET"))]
         electrodes = {}
+    elif not electrodes:
+        plausible = [index for index in plausible if "eeg" in labels[index].lower()] or plausible
 
     if hints.channels is not None:
         given = parse_channels(hints.channels, "--channels")
@@ -101,9 +107,26 @@ def choose_columns(labels: Sequence[str], hints: Hints, candidates: Sequence[int
     return EegColumns(tuple(plausible), tuple(names), named=False)
 
 
-def _are_connector_positions(labels: Sequence[str]) -> bool:
-    """BioSemi numbers its pins A1, A2, A3, ... C1, ..., and some of those look like electrodes."""
-    return {"A3", "A4"} <= {label.strip().upper() for label in labels}
+def _referred(labels: Sequence[str], pool: Sequence[int]) -> dict[int, str]:
+    """The electrodes of labels such as Fp1-Cz and Fp2-Cz. With one reference for all, they are not bipolar pairs."""
+    pairs = {index: tuple(map(electrode, labels[index].split("-"))) for index in pool if labels[index].count("-") == 1}
+    pairs = {index: (first, second) for index, (first, second) in pairs.items() if first and second}
+    is_common = len(pairs) > 2 and len({reference for _, reference in pairs.values()}) == 1
+    return {index: name for index, (name, _) in pairs.items()} if is_common else {}
+
+
+def _are_connector_positions(labels: Sequence[str], electrodes: int) -> bool:
+    """Whether channels are only numbered, though some look like electrodes.
+
+    BioSemi has A1, A2, A3, ... C1, ...; a table may have C1 to C14; and EGI has E1 to E128 beside a Cz.
+    """
+    numbered = {(match[1].upper(), int(match[2])) for label in labels if (match := _NUMBERED.fullmatch(label.strip()))}
+    has_midline = any((electrode(label) or "").endswith("z") for label in labels)
+    return (
+        {("A", 3), ("A", 4)} <= numbered
+        or (not has_midline and any({(row, n) for n in range(1, 12)} <= numbered for row in "CFPT"))
+        or len(numbered) > max(_DENSE_CAP, 5 * electrodes)
+    )
 
 
 def _refuse_shuffle(chosen: dict[int, str], electrodes: dict[int, str]) -> None:

@@ -75,14 +75,13 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     """The decimal mark that most of these cells show. A cell such as ``1,234`` shows none."""
-    marks = [
-        match[1]
-        for cell in map(_plain_digits, cells)
-        if (match := _SHOWS_DECIMAL.fullmatch(cell)) and not _MAY_BE_THOUSANDS.fullmatch(cell)
-    ]
-    return max(".,", key=marks.count) if marks else None
+    fractions = [match for cell in map(_plain_digits, cells) if (match := _SHOWS_DECIMAL.fullmatch(cell))]
+    if marks := [match[1] for match in fractions if not _MAY_BE_THOUSANDS.fullmatch(match[0])]:
+        return max(".,", key=marks.count)
+    # Spreadsheets turn to semicolons where the comma is taken.
+    return "," if delimiter == ";" and not any("." in match[0] for match in fractions) else None
 
 
 def parse_number(cell: str, mark: str | None) -> float:
@@ -150,14 +149,8 @@ def read_table(path: Path, required: Sequence[str]) -> Table:
         if any(cells):
             cells += [""] * (len(names) - len(cells))
             rows.append(Row(line, {name: cell for name, cell in zip(names, cells, strict=False) if name}))
-    mark = decimal_mark(cell for row in rows for cell in row.cells.values())
-    if mark is None and delimiter == ";" and not any("." in cell for row in rows for cell in _numeric(row)):
-        mark = ","  # Spreadsheets turn to semicolons where the comma is taken.
+    mark = decimal_mark((cell for row in rows for cell in row.cells.values()), delimiter)
     return Table(path, tuple(filter(None, names)), tuple(rows), mark)
-
-
-def _numeric(row: Row) -> Iterator[str]:
-    return filter(_SHOWS_DECIMAL.fullmatch, row.cells.values())
 
 
 def _find_header(path: Path, lines: Sequence[str], required: Sequence[str]) -> tuple[int, str, list[str]]:

@@ -22,6 +22,13 @@ _GB = 2**30
 _READERS = {
     ".edf": ("edf", 64 * _GB),
     ".bdf": ("edf", 64 * _GB),
+    ".vhdr": ("mne_formats", 1 * _GB),
+    ".set": ("mne_formats", 2 * _GB),
+    ".fif": ("mne_formats", 2 * _GB),
+    ".cnt": ("cnt", 2 * _GB),
+    ".xdf": ("xdf", 16 * _GB),
+    ".mat": ("matrix", 2 * _GB),
+    ".npy": ("matrix", 64 * _GB),
     ".csv": ("table", 4 * _GB),
     ".tsv": ("table", 4 * _GB),
     ".txt": ("table", 4 * _GB),
@@ -46,7 +53,8 @@ def open_recording(path: Path, hints: Hints = Hints()) -> Recording:  # noqa: B0
         return read_within
 
     contact = recording.read_contact and guarded(recording.read_contact)
-    return replace(recording, read=guarded(recording.read), read_contact=contact)
+    gaps = {index: dropped for index, dropped in sorted(recording.gaps.items()) if 0 < index < recording.length}
+    return replace(recording, read=guarded(recording.read), read_contact=contact, gaps=gaps)
 
 
 def _reader(path: Path) -> Callable[[Path, Hints], Recording]:
@@ -63,7 +71,7 @@ def _reader(path: Path) -> Callable[[Path, Hints], Recording]:
         raise RecordingError("it is empty. Check that the recording was saved, or copy it again.")
     if size > max_bytes:
         raise RecordingError(
-            f"it is {size / _GB:.1f} GB, and the limit for {suffix} files is {max_bytes // _GB} GB. Split it into parts."
+            f"it is {size / _GB:.1f} GB, and {suffix} files may have {max_bytes // _GB} GB. Split it into parts."
         )
     return import_module(f".{module}", __name__).read
 
@@ -78,6 +86,8 @@ def _blamed_on(path: Path) -> Iterator[None]:
         if str(error).startswith(f"{path}: "):
             raise
         raise type(error)(f"{path}: {error}") from error.__cause__
+    except MemoryError:
+        raise RecordingError(f"{path}: it does not fit in memory. Split it into parts, or save it as EDF.") from None
     except FileNotFoundError:
         raise RecordingError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:

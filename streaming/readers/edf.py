@@ -10,7 +10,6 @@ from statistics import mode
 
 import numpy as np
 
-from ..continuity import CounterWatch
 from ..electrodes import electrode
 from ..errors import RecordingError
 from ..hints import Hints, choose_columns, microvolts_per
@@ -18,7 +17,8 @@ from ..recording import Recording
 from ..signal import Floats, Marker, SignalInfo
 from . import roles
 from .edf_file import EdfFile, EdfSignal
-from .markers import MarkerColumn, in_order
+from .markers import in_order, trigger_markers
+from .timing import find_gaps
 from .units import check_amplitude
 
 logger = logging.getLogger("emostream")
@@ -39,6 +39,8 @@ def read(path: Path, hints: Hints) -> Recording:
         logger.warning(f"{path}: left out {', '.join(others)}, whose rate differs from that of the other channels.")
     if file.surplus_records:
         logger.warning(f"{path}: left out {file.surplus_records} records beyond the {file.records} in its header.")
+    if file.is_unfinished:
+        logger.warning(f"{path}: it was not closed in good order. Reading the {file.records} whole records in it.")
     if hints.rate_hz is None and not file.record_s > 0:
         raise RecordingError("its header gives its records no duration, so its rate is unknown. Give --rate.")
     info = SignalInfo(hints.rate_hz or round(per_record / file.record_s, 6), tuple(chosen.values()), columns.named)
@@ -48,6 +50,7 @@ def read(path: Path, hints: Hints) -> Recording:
     scales = [hints.scale_uv or microvolts_per(signal.unit) for signal in eeg]
     scale_uv = np.array([scale or 1.0 for scale in scales])
     markers, breaks = _annotations(file, per_record, info.rate_hz)
+    in_step = [signal.label if signal.per_record == per_record else "" for signal in file.signals]
     recording = Recording(
         path,
         ("BDF" if file.is_bdf else "EDF") + ("+" if file.is_plus else ""),
@@ -56,7 +59,7 @@ def read(path: Path, hints: Hints) -> Recording:
         lambda start, stop: (file.digital(eeg, start, stop) * gain + offset) * scale_uv,
         _contact_reader(file, roles.contact_columns(labels, list(chosen)), per_record),
         in_order(markers + _triggers(file, per_record, info.rate_hz)),
-        dict.fromkeys(sorted({*breaks, *_counter_gaps(file, per_record)}), 0),
+        dict.fromkeys(breaks, 0) | find_gaps(in_step, lambda index: _scan(file, file.signals[index]), info.rate_hz),
     )
     return check_amplitude(recording, unit_known=all(scales))
 
@@ -121,20 +124,9 @@ def _scan(file: EdfFile, signal: EdfSignal) -> Iterator[Floats]:
 def _triggers(file: EdfFile, per_record: int, rate_hz: float) -> list[Marker]:
     markers = []
     for index in roles.event_columns([signal.label for signal in file.signals]):
-        signal, column = file.signals[index], MarkerColumn()
-        for values in _scan(file, signal):
-            column.extend(values)
-        markers += column.markers(rate_hz * signal.per_record / per_record)
+        signal = file.signals[index]
+        markers += trigger_markers(_scan(file, signal), rate_hz * signal.per_record / per_record)
     return markers
-
-
-def _counter_gaps(file: EdfFile, per_record: int) -> list[int]:
-    index = roles.counter_column([signal.label for signal in file.signals])
-    if index is None or file.signals[index].per_record != per_record:
-        return []
-    watch = CounterWatch()
-    blocks = enumerate(_scan(file, file.signals[index]))
-    return [block * _SCAN_SAMPLES + gap for block, values in blocks for gap in watch.gaps(values)]
 
 
 def _annotations(file: EdfFile, per_record: int, rate_hz: float) -> tuple[list[Marker], list[int]]:

@@ -56,8 +56,8 @@ class EdfFile:
         self._record_bytes = self.sample_bytes * sum(signal.per_record for signal in self.signals)
         held = (path.stat().st_size - self._header_bytes) // self._record_bytes
         # A recorder writes -1 or 0 first, and the true count only if it stops in good order.
-        unfinished = _number(head[236:244]) in (-1, 0)
-        self.records = held if unfinished else _count(head[236:244], "number of records")
+        self.is_unfinished = _number(head[236:244]) in (-1, 0)
+        self.records = held if self.is_unfinished else _count(head[236:244], "number of records")
         self.surplus_records = held - self.records
         if held < self.records:
             raise RecordingError(

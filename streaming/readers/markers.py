@@ -1,8 +1,11 @@
 """Turns a marker column or a trigger channel into markers."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from ..signal import Marker
+from ..errors import RecordingError
+from ..signal import Floats, Marker
 
 MAX_MARKERS = 1_000_000
 _NOTHING = ("", "nan", "n/a", "na")
@@ -20,12 +23,16 @@ class MarkerColumn:
         """Add the next values, which are numbers or text."""
         if values.dtype.kind == "f":
             values = np.nan_to_num(values)
-        if len(values) and len(self._runs) < MAX_MARKERS:
+        if len(values):
             for index in [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist()]:
                 label = marker_label(values[index])
                 if not self._runs or label != self._runs[-1][1]:
                     self._runs.append((self._count + index, label))
             self._count += len(values)
+        if len(self._runs) > MAX_MARKERS:
+            raise RecordingError(
+                f"a column that is named like markers changes over {MAX_MARKERS:,} times. Rename or remove it."
+            )
 
     def markers(self, rate_hz: float) -> list[Marker]:
         """A value that lasts one sample marks a moment, and a longer one a stretch."""
@@ -35,6 +42,14 @@ class MarkerColumn:
             for (start, label), stop in zip(self._runs, stops, strict=False)
             if label.lower() not in self._ignored
         ]
+
+
+def trigger_markers(blocks: Iterable[Floats], rate_hz: float) -> list[Marker]:
+    """The markers in a channel of codes, which is 0 between them."""
+    column = MarkerColumn()
+    for values in blocks:
+        column.extend(values)
+    return column.markers(rate_hz)
 
 
 def marker_label(value: object) -> str:

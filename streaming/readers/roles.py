@@ -10,6 +10,13 @@ from ..electrodes import electrode
 from ..signal import Floats
 
 _COUNTER = re.compile(r"(eeg\.)?counter|(sample|packet|package)[ _]?(index|counter|count|num|number)", re.IGNORECASE)
+_INTERPOLATED = re.compile(r"(eeg\.)?interpolated?", re.IGNORECASE)
+_TIME = re.compile(
+    r"(t|(unix|lsl|elapsed)?[ _]?time[ _]?(stamp)?s?|date[ _]?time|sec(ond)?s?)(:\d+hz)?"
+    r"([ _]*[(\[]?(?P<unit>s|secs?|seconds|ms|msec|[u\u00b5\u03bc]s|ns|formatted)[)\]]?)?",
+    re.IGNORECASE,
+)
+_SECONDS = {"s": 1.0, "m": 1e-3, "u": 1e-6, "\u03bc": 1e-6, "n": 1e-9}
 _EVENTS = re.compile(
     r"(eeg\.|hardware ?)?markers?[ _]?(\d*|channel|valueint|hardware)|(trig|trigger|event|stim|annotation)s?( ?id)?|"
     r"status|elements|sti ?(014|101)",
@@ -24,6 +31,20 @@ _CONTACT_SCALES = {"CQ": ((0, 4), (0, 1)), "HSI": ((1, 2, 4), (1, 0.5, 0))}
 def counter_column(labels: Sequence[str]) -> int | None:
     """The device's count of its samples."""
     return next((index for index, label in enumerate(labels) if _COUNTER.fullmatch(label)), None)
+
+
+def interpolated_column(labels: Sequence[str]) -> int | None:
+    """Emotiv's flag on the samples that it invented in place of lost ones."""
+    return next((index for index, label in enumerate(labels) if _INTERPOLATED.fullmatch(label)), None)
+
+
+def time_column(labels: Sequence[str]) -> tuple[int, float | None] | None:
+    """The timestamps, and the seconds in their unit if the name gives it."""
+    found = [(index, match) for index, label in enumerate(labels) if (match := _TIME.fullmatch(label))]
+    if not found:
+        return None
+    index, match = found[0]
+    return index, _SECONDS.get((match["unit"] or " ").casefold()[0])
 
 
 def event_columns(labels: Sequence[str]) -> list[int]:

@@ -1,0 +1,146 @@
+"""The rate of a recording and its breaks, from timestamps, sample counters and Emotiv's Interpolated column."""
+
+import logging
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ..continuity import GAP_TOLERANCE_S, CounterWatch, TimestampWatch
+from ..signal import MAX_RATE_HZ, Floats
+from . import roles
+
+logger = logging.getLogger("emostream")
+
+Blocks = Callable[[int], Iterable[Floats]]
+"""Gives all the values of the column with some index, a block at a time."""
+
+_USUAL_RATES_HZ = (
+    50, 64, 100, 120, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048, 2400,
+    2500, 4000, 4096, 4800, 5000,
+)  # fmt: skip
+_CLOCK_ERROR = 0.015  # An EPOC's "128 Hz" is 126.9 Hz.
+_RATE_MISMATCH = 0.05
+_SETTLE_S = 3.0
+_COUNTED_TOLERANCE_S = 1.0
+_LONGEST_INTERPOLATION_S = 0.05
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What the timestamps of a whole recording show."""
+
+    rate_hz: float
+    error: float
+    """The share by which jitter may have moved that rate."""
+    seconds: float
+    breaks: dict[int, float]
+    """For each sample that follows a break, the seconds by which the clock jumped."""
+
+    @property
+    def nominal_rate_hz(self) -> float:
+        """The rate that the device was set to, if it is near a usual one."""
+        nearest = min(_USUAL_RATES_HZ, key=lambda rate: abs(math.log(rate / self.rate_hz)))
+        is_near = abs(self.rate_hz / nearest - 1) <= _CLOCK_ERROR + min(self.error, 0.1)
+        return float(nearest if is_near else f"{self.rate_hz:.4g}")
+
+    def check_rate(self, path: Path, rate_hz: float) -> None:
+        if self.seconds > _SETTLE_S and abs(self.rate_hz / rate_hz - 1) > _RATE_MISMATCH + self.error:
+            logger.warning(
+                f"{path}: it is read as {rate_hz:g} Hz, but its timestamps run at {self.rate_hz:.4g} Hz. "
+                "If they are right, give that rate with --rate."
+            )
+
+
+def read_clock(stamps_s: Floats) -> Clock | None:
+    """Measure the rate between breaks. None if the timestamps do not advance."""
+    if not (step_s := rough_step(stamps_s)):
+        return None
+    stamps_s = _filled(stamps_s)
+    breaks = _breaks(stamps_s, step_s)
+
+    # One slope for all the unbroken runs, each with a start of its own.
+    runs = [(np.arange(len(run)) - (len(run) - 1) / 2, run - run.mean()) for run in np.split(stamps_s, list(breaks))]
+    slope = np.divide(sum(count @ time for count, time in runs), sum(count @ count for count, _ in runs))
+    if not 1e-12 < slope < math.inf:
+        return None
+    jitter_s = math.sqrt(sum(np.square(time - slope * count).sum() for count, time in runs) / len(stamps_s))
+    seconds = float(slope * len(stamps_s))
+    return Clock(float(1 / slope), 3 * jitter_s / seconds, seconds, breaks)
+
+
+def find_gaps(labels: Sequence[str], blocks: Blocks, rate_hz: float, clock: Clock | None = None) -> dict[int, int]:
+    """`Recording.gaps`, by all the evidence that the columns beside the EEG and the clock give."""
+    gaps, done, watch = [], 0, CounterWatch()
+    if (counter := roles.counter_column(labels)) is not None:
+        for values in blocks(counter):
+            gaps += [done + gap for gap in watch.gaps(values)]
+            done += len(values)
+    if clock:
+        # A counter knows better, but it cannot show a pause or the loss of a whole cycle.
+        least_s = _COUNTED_TOLERANCE_S if watch.counts else 0.0
+        gaps += [index for index, jump_s in clock.breaks.items() if abs(jump_s) >= least_s]
+    if (interpolated := roles.interpolated_column(labels)) is not None:
+        gaps += _invented_runs(blocks(interpolated), rate_hz)
+    return dict.fromkeys(sorted(gaps), 0)
+
+
+def rough_step(stamps: Floats) -> float:
+    """The time from one sample to the next in the stamps' own unit, or 0 if they do not advance."""
+    stamps = _filled(stamps)
+    if len(stamps) < 2:
+        return 0.0
+    step, stride = 0.0, max(1, len(stamps) // 100_000)
+    # The shortest span that evens out bursts is the least likely to hold a break.
+    for lag in sorted({min(span, max(1, len(stamps) // 4)) for span in (16, 128, 1024, 8192)}):
+        low, middle, high = np.percentile(stamps[lag::stride] - stamps[:-lag:stride], (25, 50, 75))
+        step = float(middle) / lag
+        if high - low < 0.05 * middle and lag * np.median(np.diff(stamps[: 2**16])) > middle / 2:
+            break
+    return step if 1e-12 < step < 1e12 else 0.0
+
+
+def _filled(stamps: Floats) -> Floats:
+    """From 0 and with none missing: some programs stamp only the first sample of a packet."""
+    known = np.flatnonzero(np.abs(stamps) < 1e30)
+    if not len(known):
+        return stamps[:0]
+    if len(known) < len(stamps):
+        stamps = np.interp(np.arange(known[-1] + 1), known, stamps[known])
+    return stamps - stamps[0]
+
+
+def _breaks(stamps_s: Floats, step_s: float) -> dict[int, float]:
+    tolerance_s = max(GAP_TOLERANCE_S, step_s / 2)
+    watch = TimestampWatch(1 / step_s, tolerance_s)
+    block = int(np.clip(1 / step_s, 64, MAX_RATE_HZ))
+    suspects = set((np.flatnonzero(np.diff(stamps_s) < -_COUNTED_TOLERANCE_S) + 1).tolist())
+    for start in range(0, len(stamps_s), block):
+        suspects.update(start + index for index in watch.gaps(stamps_s[start : start + block]))
+
+    # Unlike a live stream, a file shows whether late samples caught up afterwards, as they do when none was lost.
+    lateness = stamps_s - np.arange(len(stamps_s)) * step_s
+    span = int(np.clip(_SETTLE_S / step_s, 1, 3000))
+    edges = [*sorted(suspects - {0}), len(stamps_s)]
+    breaks, previous = {}, 0
+    for index, following in pairwise(edges):
+        before = lateness[max(previous, index - span) : index]
+        jump_s = float(lateness[index : min(following, index + span)].min() - before.min())
+        if abs(jump_s) > tolerance_s / 2:
+            breaks[index], previous = jump_s, index
+    return breaks
+
+
+def _invented_runs(blocks: Iterable[Floats], rate_hz: float) -> list[int]:
+    """Both ends of each long run of interpolated samples, so that no window mixes them with real ones."""
+    edges, done, inside = [], 0, False
+    for values in blocks:
+        flags = np.concatenate(([inside], values > 0))
+        edges += (np.flatnonzero(flags[1:] != flags[:-1]) + done).tolist()
+        done, inside = done + len(values), flags[-1]
+    runs = zip(edges[::2], [*edges[1::2], done], strict=False)
+    long_runs = [run for run in runs if run[1] - run[0] >= _LONGEST_INTERPOLATION_S * rate_hz]
+    return [edge for run in long_runs for edge in run if 0 < edge < done]
