@@ -22,8 +22,7 @@ logger = logging.getLogger("emostream")
 _PULSE_S = 0.25  # A trigger is held for some samples, and still marks a moment.
 # A bare "bad" stays a class: in a study of feelings it may stand beside "good".
 _SPOILED = re.compile(r"BAD|(?i:(comment/)?(bad[ _/-].*|art[ei]facts?([ _/-].*)?)|bad interval.*)")
-_JOIN = re.compile(r"((bad|edge)[ _])?boundary|edge|new segment.*", re.IGNORECASE)
-_DROPOUT = re.compile(r"gap|bad[ _]gap|dc correction.*", re.IGNORECASE)
+_BREAK = re.compile(r"((bad|edge)[ _])?(boundary|gap)|edge|(new segment|dc correction).*", re.IGNORECASE)
 _END = re.compile(r"end|stop|recording (end|stop)(s|ed|ped)?", re.IGNORECASE)
 _START = re.compile(r"recording start(s|ed)?", re.IGNORECASE)
 
@@ -34,12 +33,12 @@ def load(path: Path, hints: Hints) -> Dataset:
     take = file_take(path, hints)
     recording = take.open()
     markers = sorted(recording.markers, key=lambda marker: marker.onset_s)
-    # The duration of a join is that of the signal that was cut out there, so what follows it is sound.
-    breaks = [marker.onset_s for marker in markers if _is(marker, _JOIN, _DROPOUT)]
+    # The duration of a break is that of the signal that was cut out there, so what follows it is sound.
+    breaks = [marker.onset_s for marker in markers if _is(marker, _BREAK)]
     spoiled = [
         (marker.onset_s, marker.onset_s + marker.duration_s)
         for marker in markers
-        if marker.duration_s > 0 and _is(marker, _SPOILED) and not _is(marker, _JOIN, _DROPOUT)
+        if marker.duration_s > 0 and _is(marker, _SPOILED) and not _is(marker, _BREAK)
     ]
     if breaks or spoiled:
         take = Take(f"{take.key} as annotated", partial(_open_marked, take, breaks, spoiled))
@@ -72,8 +71,8 @@ def _is(marker: Marker, *kinds: re.Pattern[str]) -> bool:
 
 
 def _spans(markers: Sequence[Marker], seconds: float) -> Iterator[tuple[Marker, Span]]:
-    """The markers that name a class, each with its stretch of the signal. A wearer's state outlasts a dropout."""
-    events = [m for m in markers if m.label.strip() and (_is(m, _JOIN) or not _is(m, _SPOILED, _DROPOUT, _START))]
+    """The markers that name a class, each with its stretch of the signal. A wearer's state outlasts a break."""
+    events = [m for m in markers if m.label.strip() and not _is(m, _SPOILED, _BREAK, _START)]
     onsets = [marker.onset_s for marker in events]
     for marker in events:
         if marker.duration_s > _PULSE_S:
@@ -81,7 +80,7 @@ def _spans(markers: Sequence[Marker], seconds: float) -> Iterator[tuple[Marker, 
         else:
             following = bisect_right(onsets, marker.onset_s)
             end_s = onsets[following] if following < len(onsets) else seconds
-        if not _is(marker, _JOIN, _END):
+        if not _is(marker, _END):
             yield marker, (max(marker.onset_s, 0.0), min(end_s, seconds))
 
 

@@ -40,7 +40,7 @@ def is_manifest(path: Path) -> bool:
     """Whether a file is meant as a manifest, even a faulty one, rather than as a recording."""
     suffix = path.suffix.lower()
     if suffix not in _TEXT_SUFFIXES:
-        return suffix not in RECORDING_SUFFIXES
+        return suffix in ("", ".xlsx", ".xls", ".ods")  # Reading a workbook as text says how to save it.
     with closing(read_lines(path)) as lines:
         head = [re.split(f"[{DELIMITERS}]", line.lower()) for line in islice(lines, HEADER_SEARCH_LINES)]
     rows = [cells for line in head if (cells := [text for cell in line if (text := cell.strip().strip('"'))])]

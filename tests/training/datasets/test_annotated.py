@@ -32,11 +32,11 @@ def test_a_duration_is_kept_and_a_moment_or_a_pulse_lasts_to_the_next_marker(loa
     assert spans(trials) == [("calm", 2, 7), ("bad", 10, 20), ("calm", 20, 40), ("good", 40, 60)]
 
 
-def test_joins_and_ends_close_a_trial_and_dropouts_do_not(load):
+def test_an_end_closes_a_trial_and_a_break_does_not(load):
     trials = load(
         (0, 0, "New Segment/"), (0, 0, "calm"), (5, 0, "gap"), (10, 30, "boundary"), (20, 0, "tense"), (30, 0, "end")
     )
-    assert spans(trials) == [("calm", 0, 10), ("tense", 20, 30)]
+    assert spans(trials) == [("calm", 0, 20), ("tense", 20, 30)]
     assert trials[0].take.open().gaps == {5 * 128: 0, 10 * 128: 0}
 
 
