@@ -60,6 +60,7 @@ class Acquisition:
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"acquire-{source.name}", daemon=True)
         self._last_bug = ""
+        self._silent = False
 
     def start(self) -> None:
         self._thread.start()
@@ -109,7 +110,7 @@ class Acquisition:
         dropped_s, dropped_at = 0.0, 0.0
         self.rate_suspect = False
         self._put([(info, 0.0)])
-        if self.status.state != "error":  # Otherwise samples must show that the fault is over.
+        if self.status.state != "error" and not self._silent:  # Otherwise samples must show that the fault is over.
             self._report("live")
 
         while self._has_room():
@@ -131,6 +132,7 @@ class Acquisition:
                         rate.add(item, now)
             if count:
                 silence.heard(count / rate_hz, now)
+                self._silent = False
                 self.received += count
                 self.received_s = first_s + (self.received - first) / rate_hz
                 self.rate_suspect = rate.suspect
@@ -143,6 +145,7 @@ class Acquisition:
             if batch:
                 self._put(batch)
             if source.live and silence.is_time_to_check(now):
+                self._silent = True
                 self._report("stalled", f"no samples for {_SILENCE_S:.1f} s")
                 source.check(now - silence.since)
 

@@ -12,13 +12,16 @@ import numpy as np
 from .errors import MismatchError
 from .hints import EegColumns, Hints, choose_columns, microvolts_per
 from .readers.roles import counter_column, event_columns
-from .signal import Floats, SignalInfo
+from .signal import MIN_RATE_HZ, Floats, SignalInfo
 
 FORMAT = 1
 """The version of the streams that emostream records and publishes."""
 
 _EEG_TYPES = ("eeg", "exg")
-_NOT_RAW_EEG = re.compile(r"quality|motion|band.?power|performance|metrics|fft|spectr|impedance|marker", re.IGNORECASE)
+_OTHER_TYPES = re.compile(
+    r"quality|motion|power|metric|fft|spectr|impedance|marker|emotion|acc|gyro|ppg|telemetry", re.IGNORECASE
+)
+_EMOTIV_SISTERS = re.compile(r"-((Contact|EEG).Quality|Motion|Band.Power|Performance.Metrics)\b")
 _OPENBCI_FFT_BINS = 125
 _OPENBCI_CHANNEL_COUNTS = (4, 8, 16)
 
@@ -57,9 +60,14 @@ class StreamDescription:
     @property
     def is_raw_eeg(self) -> bool:
         """Whether it claims to be EEG, and is none of the derived streams that vendors also type EEG."""
-        if self.type.strip().lower() not in _EEG_TYPES:
-            return False
-        return self.from_emostream or not (_NOT_RAW_EEG.search(self.name) or self.is_openbci_summary)
+        return self.type.strip().lower() in _EEG_TYPES and not self.is_other_signal
+
+    @property
+    def is_other_signal(self) -> bool:
+        """Whether it is known not to be raw EEG. A stream of an unfamiliar type is neither."""
+        sister = _EMOTIV_SISTERS.search(self.name) and not self.from_emostream
+        slow = 0 < self.rate_hz < MIN_RATE_HZ
+        return bool(_OTHER_TYPES.search(self.type) or sister or slow or self.is_openbci_summary)
 
     @property
     def is_openbci_summary(self) -> bool:

@@ -1,0 +1,149 @@
+"""A BrainFlow board: ``brainflow:BOARD?serial_port=...``."""
+
+import sys
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..boards import RELAY_BOARDS, describe_board, find_board, load_brainflow
+from ..errors import MismatchError, OptionError, SourceAbsent, SourceError
+from ..remedies import MACOS_BLUETOOTH, port_delay, port_refusal, serial_ports
+from ..signal import Chunk, Floats, SignalInfo
+from ..stream_description import Layout
+from .base import SourceOptions, split_fields
+from .decoding import StampWatch
+from .device import DeviceSource
+
+_POLL_S = 0.01
+_RING_S = 60
+# A dropped device raises nothing, and only a new session brings it back.
+_RECONNECT_AFTER_S = 5.0
+_SERIAL_BOARDS = ("cyton", "cyton_daisy", "freeeeg32", "freeeeg128")
+_BAD_SETTINGS = ("INVALID_ARGUMENTS_ERROR", "UNSUPPORTED_BOARD_ERROR")
+_IN_USE = ("PORT_ALREADY_OPEN_ERROR", "ANOTHER_BOARD_IS_CREATED_ERROR")
+
+
+def make(address: str, options: SourceOptions) -> "BrainFlowSource":
+    name, fields = split_fields(address, "brainflow", vars(load_brainflow().BrainFlowInputParams()))
+    if not name:
+        raise OptionError("--source brainflow needs a board, as in brainflow:cyton. `emostream sources` lists them.")
+    return BrainFlowSource(name, fields, options)
+
+
+class BrainFlowSource(DeviceSource):
+    def __init__(self, name: str, fields: dict[str, str], options: SourceOptions) -> None:
+        self.name, self._id = find_board(name)
+        self.simulated = self.name == "synthetic"
+        self._loop = options.loop
+        self._brainflow = load_brainflow()
+        self._shim: Any = None
+        self.parameters = self._read_fields(fields)
+
+        if self.name in RELAY_BOARDS:
+            if not (master := fields.get("master_board") or options.hints.board):
+                raise OptionError(f"brainflow:{self.name} needs the board that made the data: add master_board=BOARD.")
+            self._board = describe_board(master)
+            self.parameters.master_board = self._board.id
+        else:
+            self._board = describe_board(self.name)
+        try:
+            self._columns = self._board.eeg_columns(options.hints)
+        except MismatchError as error:
+            raise MismatchError(f"brainflow:{self.name}: {error}") from None
+        self._scale_uv = np.full(len(self._columns.indices), options.hints.scale_uv or 1.0)
+        rate_hz = options.hints.rate_hz or self._board.rate_hz
+        self._info = SignalInfo(rate_hz, self._columns.channels, self._columns.named)
+
+    def open(self) -> SignalInfo:
+        self._check_port()
+        self._shim = self._brainflow.BoardShim(self._id, self.parameters)
+        try:
+            self._shim.prepare_session()
+            if self.name == "playback_file":
+                self._shim.config_board("old_timestamps")
+                self._shim.config_board("loopback_true" if self._loop else "loopback_false")
+            self._shim.start_stream(round(_RING_S * self._info.rate_hz))
+        except self._brainflow.BrainFlowError as error:
+            raise self._explain(error.exit_code) from None
+        board = self._board
+        events = () if board.marker_row is None else (board.marker_row,)
+        layout = Layout(self._columns, self._scale_uv, counter_column=board.counter_row, event_columns=events)
+        self._begin(layout, self._info.rate_hz, StampWatch(self._info.rate_hz))
+        return self._info
+
+    def check(self, silent_s: float) -> None:
+        super().check(silent_s)
+        if silent_s > _RECONNECT_AFTER_S and self.name != "playback_file":  # That would start its file again.
+            raise SourceAbsent(f"no samples from the {self.name}. Check that it is on, charged and in range.")
+
+    def close(self) -> None:
+        shim, self._shim = self._shim, None
+        if shim is not None:
+            with suppress(self._brainflow.BrainFlowError):
+                shim.release_session()
+
+    def _pull(self, timeout_s: float) -> tuple[np.ndarray, Floats]:
+        deadline = time.monotonic() + timeout_s
+        try:
+            while True:
+                time.sleep(_POLL_S)
+                if self._shim.get_board_data_count() or time.monotonic() > deadline:
+                    break
+            rows = self._shim.get_board_data().T
+        except self._brainflow.BrainFlowError as error:
+            raise self._explain(error.exit_code) from None
+        stamp_row = self._board.timestamp_row
+        return rows, np.full(len(rows), np.nan) if stamp_row is None else rows[:, stamp_row]
+
+    def _chunk(self, samples: Floats, timestamps: Floats) -> Chunk:
+        return Chunk(samples)
+
+    def _read_fields(self, fields: dict[str, str]) -> Any:
+        parameters = self._brainflow.BrainFlowInputParams()
+        if self.simulated:  # BrainFlow allows one session for each set of fields.
+            parameters.serial_number = uuid.uuid4().hex
+        for key, text in fields.items():
+            if isinstance(getattr(parameters, key), str):
+                setattr(parameters, key, text)
+            elif key != "master_board":
+                if not (text.isascii() and text.isdigit() and len(text) < 10):
+                    raise OptionError(f"brainflow:{self.name}: {key} must be a whole number, not {text!r}.")
+                setattr(parameters, key, int(text))
+        if (self.name in _SERIAL_BOARDS or self.name.endswith("_bled")) and not parameters.serial_port:
+            example = next(iter(serial_ports()), "COM3" if sys.platform == "win32" else "/dev/ttyUSB0")
+            raise OptionError(
+                f"brainflow:{self.name} needs its port, as in brainflow:{self.name}?serial_port={example}"
+            )
+        if self.name == "playback_file" and not Path(parameters.file).is_file():
+            raise OptionError(f"brainflow:playback_file: there is no file {parameters.file!r}. Give one as file=PATH.")
+        return parameters
+
+    def _check_port(self) -> None:
+        if not self.parameters.serial_port or sys.platform == "win32":
+            return
+        port = Path(self.parameters.serial_port)
+        if not port.exists():
+            others = "".join(f" There is {other}." for other in serial_ports()[:3])
+            raise SourceAbsent(f"there is no serial port {port}. Plug in the dongle, or correct serial_port.{others}")
+        if refusal := port_refusal(port):
+            raise SourceError(refusal)
+        self.doubt = port_delay(port)
+
+    def _explain(self, exit_code: int) -> SourceError:
+        code = self._brainflow.BrainFlowExitCodes(exit_code).name
+        if code in _BAD_SETTINGS:
+            return SourceError(
+                f"BrainFlow refuses the settings for the {self.name} ({code}). Give the fields that its manual "
+                f"lists for this board, as in brainflow:{self.name}?FIELD=VALUE."
+            )
+        if code in _IN_USE:
+            return SourceError(f"the {self.name} is in use ({code}). Close the other program or source that has it.")
+        bluetooth = f" {MACOS_BLUETOOTH}" if sys.platform == "darwin" and not self.parameters.serial_port else ""
+        return SourceAbsent(
+            f"BrainFlow cannot reach the {self.name} ({code}). "
+            f"Check that it is on, in range, and connected to no other program.{bluetooth}"
+        )

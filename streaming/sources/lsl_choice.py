@@ -1,0 +1,90 @@
+"""Chooses a headset's EEG among the LSL streams in reach, and keeps to that headset."""
+
+from collections.abc import Sequence
+
+from ..errors import SourceAbsent, SourceError
+from ..lsl_streams import LslStream, named
+from ..remedies import EMOTIV_LICENCE, OTHER_COMPUTER
+from ..stream_description import printable
+
+_MOST_LISTED = 6
+_HANDOVER_S = 3.0
+
+
+class StreamChoice:
+    """A sender that comes back may have a new id, but a headset that ran beside ours is somebody else's."""
+
+    def __init__(self, wanted: str) -> None:
+        self._wanted = wanted
+        self._ours: LslStream | None = None
+        self._heard_until_s = 0.0  # On its host's clock, at the least.
+        self._abandoned: set[str] = set()
+
+    def choose(self, streams: Sequence[LslStream]) -> LslStream:
+        """The one stream to connect to."""
+        candidates = self._candidates(streams)
+        candidates = [stream for stream in candidates if stream.uid not in self._abandoned] or candidates
+        if len(candidates) > 1:
+            candidates = [stream for stream in candidates if self._has_our_id(stream)] or candidates
+        if len(candidates) > 1:
+            addresses = _listed([f"--source {stream.address(candidates)}" for stream in candidates], " or ")
+            raise SourceError(f"there are {len(candidates)} EEG streams to choose from. Give {addresses}.")
+        if not candidates:
+            raise self._why_none(streams)
+        return candidates[0]
+
+    def heard(self, stream: LslStream, connected_s: float) -> None:
+        """Note that a stream was still sending so long after we connected to it."""
+        self._ours, self._heard_until_s = stream, stream.created_s + connected_s
+
+    def is_replaced(self, silent: LslStream, streams: Sequence[LslStream]) -> bool:
+        """Whether a silent stream has gone, or has a successor. If so, it will not be preferred again."""
+        others = {stream.uid for stream in self._candidates(streams)} - self._abandoned - {silent.uid}
+        if others:
+            self._abandoned.add(silent.uid)
+        return bool(others) or not named(streams, silent.uid)
+
+    def _candidates(self, streams: Sequence[LslStream]) -> list[LslStream]:
+        matches = named(streams, self._wanted) if self._wanted else streams
+        candidates = [stream for stream in matches if stream.is_eeg()]
+        if self._wanted and not candidates:  # Asked for by name, a stream of any unfamiliar type will do.
+            candidates = [stream for stream in matches if not (stream.is_text or stream.description.is_other_signal)]
+        return [stream for stream in candidates if not self._is_another_headset(stream)]
+
+    def _has_our_id(self, stream: LslStream) -> bool:
+        ours = self._ours
+        return ours is not None and (stream.uid == ours.uid or "" != stream.source_id == ours.source_id)
+
+    def _is_another_headset(self, stream: LslStream) -> bool:
+        ours = self._ours
+        if ours is None or stream.uid == ours.uid or stream.host != ours.host:
+            return False
+        return stream.created_s < self._heard_until_s - _HANDOVER_S
+
+    def _why_none(self, streams: Sequence[LslStream]) -> SourceError:
+        wanted = printable(self._wanted)
+        if self._ours is not None:
+            return SourceAbsent(
+                f"the LSL stream {printable(self._ours.name)} has gone. Check the headset and start its sender again."
+            )
+        matches = named(streams, self._wanted) if wanted else []
+        if matches and not any(stream.name.startswith("Emotiv") for stream in matches):
+            found = matches[0].description
+            return SourceError(
+                f"the LSL stream {wanted} is not raw EEG (type {printable(found.type) or 'none'}, "
+                f"{found.channel_count} columns, {found.rate_hz:g} Hz). "
+                "Have its sender send the raw time series, or pick another from `emostream sources`."
+            )
+        cause = (
+            f"no LSL stream of raw EEG called {wanted} is in reach" if wanted else "no LSL stream of EEG is in reach"
+        )
+        if names := sorted({printable(stream.name) for stream in streams}):
+            cause += f" (only {_listed(names, ', ')})"
+        emotiv = not wanted or any("emotiv" in name.lower() for name in (wanted, *names))
+        return SourceAbsent(
+            f"{cause}. Start the headset's LSL sender. {OTHER_COMPUTER}" + f" {EMOTIV_LICENCE}" * emotiv
+        )
+
+
+def _listed(words: list[str], separator: str) -> str:
+    return separator.join(words[:_MOST_LISTED] + ["..."] * (len(words) > _MOST_LISTED))
