@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -21,3 +22,9 @@ LslPeers = Annotated[
     list[str] | None, Option("--lsl-peer", metavar="HOST", help="Also look for LSL streams on this computer. Repeats.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+MinConfidence = Annotated[
+    float, Option("--min-confidence", min=0, max=1, help="Withhold a prediction whose probability is below this.")
+]
+BaselineFile = Annotated[
+    Path | None, Option("--baseline", metavar="FILE", help="A recording of the wearer at rest, if the model needs one.")
+]

@@ -1,0 +1,41 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from .. import options
+from .. import training_options as training
+
+
+def command(
+    dataset: training.Dataset,
+    output: Annotated[Path, Option("-o", "--output", metavar="MODEL.onnx", help="Where to write the model.")],
+    recipe: Annotated[str | None, Option(metavar="NAME", help=f"{training.RECIPES}.")] = None,
+    features: training.Features = None,
+    window: training.Window = None,
+    hop: training.Hop = None,
+    pick: training.Pick = None,
+    baseline: training.BaselineLabel = None,
+    population: training.From = None,
+    settings: training.Settings = None,
+    seed: training.Seed = 0,
+    jobs: training.Jobs = 1,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    board: options.Board = None,
+    channels: options.Channels = None,
+) -> None:
+    """Fit a model, score it on held-out data, and write it as one ONNX file."""
+    from ...models.card import verdict
+    from ...streaming.hints import Hints
+    from ...training.plan import Request
+    from ...training.train import train
+
+    chosen, hints = training.parse_settings(settings), Hints(rate, unit, board, channels)
+    recipes = (recipe,) if recipe else ()
+    request = Request(
+        dataset, recipes, features, window, hop, pick, baseline, population, chosen, seed, jobs or 1, hints
+    )
+    card = train(request, output)
+    print(f"Wrote {output}: {card.recipe} on {len(card.channels)} channels, for {', '.join(card.classes)}.")
+    print(verdict(card.score))

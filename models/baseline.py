@@ -1,0 +1,61 @@
+"""A wearer's baseline: the mean feature values over a stretch of rest."""
+
+import numpy as np
+
+from ..streaming.errors import MismatchError, OptionError
+from ..streaming.extractor import Window, recording_windows
+from ..streaming.recording import Recording
+from ..streaming.signal import Floats
+from .card import Baseline
+from .model import Model
+
+MAX_BASELINE_S = 600.0
+
+
+def expected_baseline(model: Model) -> Baseline:
+    if model.card.baseline is None:
+        raise OptionError(
+            f"the model {model.path.name} takes no baseline. Use it without one, or train one with --baseline LABEL."
+        )
+    return model.card.baseline
+
+
+def recorded_baseline(model: Model, recording: Recording) -> Floats:
+    """The baseline that a whole recording of rest gives."""
+    expected_baseline(model)
+    total, count = np.zeros(()), 0
+    for window in recording_windows(recording, model.extraction):
+        if window.values is not None:
+            total, count = total + window.values, count + 1
+    if not count:
+        raise MismatchError(
+            f"{recording.path}: none of it is clean enough for a baseline. Check contact and record again."
+        )
+    return total / count
+
+
+class LiveBaseline:
+    """Gathers a baseline from the clean windows that start after a given moment."""
+
+    def __init__(self, model: Model, from_s: float, seconds: float | None) -> None:
+        expected, extraction = expected_baseline(model), model.extraction
+        self.seconds = max(expected.seconds, extraction.window_s) if seconds is None else seconds
+        if not extraction.window_s <= self.seconds <= MAX_BASELINE_S:
+            raise OptionError(
+                f"a baseline takes {extraction.window_s:g} to {MAX_BASELINE_S:g} s, not {self.seconds:g}."
+            )
+        self._first_end_s = from_s + extraction.window_s - 1e-9
+        self._needed = int((self.seconds - extraction.window_s) / extraction.hop_s) + 1
+        self._total = np.zeros(())
+        self._count = 0
+
+    @property
+    def progress(self) -> float:
+        return self._count / self._needed
+
+    def add(self, window: Window) -> Floats | None:
+        """The baseline, once there is enough."""
+        if window.values is not None and window.t >= self._first_end_s:
+            self._total = self._total + window.values
+            self._count += 1
+        return self._total / self._count if self._count >= self._needed else None

@@ -1,0 +1,83 @@
+"""What a model file says about itself: JSON under the metadata key ``emostream``."""
+
+import json
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+
+from ..streaming.errors import ModelError
+from ..streaming.extraction import Extraction, Settings
+
+METADATA_KEY = "emostream"
+FORMAT_VERSION = 1
+INPUT, SCORES, PROBABILITIES = "features", "scores", "probabilities"
+
+
+class Score(Settings):
+    """How the recipe did on trials or people that it was not fitted on."""
+
+    accuracy: float
+    chance: float
+    split: str
+    above_chance: bool
+    p_value: float
+    coverage: float
+    trials: int
+    people: int
+
+
+class Baseline(Settings):
+    """The stretch that a model needs from each wearer."""
+
+    label: str
+    seconds: Annotated[float, Field(gt=0)]
+
+
+class Card(Extraction):
+    format_version: int = FORMAT_VERSION
+    classes: Annotated[tuple[str, ...], Field(min_length=2)]
+    recipe: str
+    options: dict[str, Any] = Field(default_factory=dict)
+    dataset: str = ""
+    score: Score | None = None
+    smoothing_s: Annotated[float, Field(ge=0)] = 0.0
+    temperature: Annotated[float, Field(gt=0)] = 1.0
+    """Probabilities are the softmax of the smoothed scores over this."""
+    baseline: Baseline | None = None
+    reference: tuple[float, ...] | None = None
+    """The mean feature values that a model with no baseline measures from, if it does."""
+
+    @property
+    def extraction(self) -> Extraction:
+        return Extraction(**{name: getattr(self, name) for name in Extraction.model_fields})
+
+
+def parse_card(text: str) -> Card:
+    try:
+        fields = json.loads(text)
+        version = fields["format_version"]
+        if version > FORMAT_VERSION:
+            raise ModelError(
+                f"it is in model format {version}, newer than the format {FORMAT_VERSION} that this release reads. "
+                "Upgrade emostream."
+            )
+        return Card.model_validate(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = " ".join([*map(str, first["loc"]), first["msg"]])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        cause = "no format version"
+    raise ModelError(f"its emostream metadata is damaged ({cause}). Copy the model again, or train it again.")
+
+
+def verdict(score: Score | None) -> str:
+    """A score in plain words."""
+    if score is None:
+        return "It has no held-out score, so it has not been shown to beat chance."
+    held_out = "people" if score.split == "subject" else f"{score.split}s"
+    figures = (
+        f"It was right {score.accuracy:.1%} of the time on held-out {held_out}, where chance is {score.chance:.1%}"
+    )
+    if score.above_chance:
+        return f"{figures}. That is better than chance (p = {score.p_value:.2g})."
+    return f"{figures}. It has not been shown to beat chance (p = {score.p_value:.2g})."

@@ -1,0 +1,72 @@
+"""A model file, loaded into ONNX Runtime."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+
+from ..streaming.errors import EmostreamError, ModelError
+from ..streaming.extractor import Extractor
+from ..streaming.signal import Chunk, Floats, SignalInfo
+from .card import INPUT, METADATA_KEY, SCORES, parse_card
+
+_MAX_BYTES = 2**31  # of any ONNX file that refers to no other
+_REMEDY = "Give a file made by `emostream train` or `emostream calibrate`."
+
+
+class Model:
+    """Holds no stream's state, so streams and threads can share one."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        try:
+            self._session = open_session(self._read())
+            metadata = self._session.get_modelmeta().custom_metadata_map
+            if METADATA_KEY not in metadata:
+                raise ModelError(f"it is an ONNX file, but not an emostream model. {_REMEDY}")
+            self.card = parse_card(metadata[METADATA_KEY])
+            self.extraction = self.card.extraction
+            self._rehearse()
+        except EmostreamError as error:
+            raise ModelError(f"{self.path}: {error}") from None
+        except Exception as error:  # ONNX Runtime's errors have no common base
+            raise ModelError(
+                f"{self.path}: it is not an emostream model, or it is cut off or damaged. {_REMEDY}"
+            ) from error
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.card.classes
+
+    def scores(self, inputs: np.ndarray) -> Floats:
+        """``(windows, classes)``, before smoothing and temperature."""
+        return np.asarray(self._session.run([SCORES], {INPUT: inputs})[0], np.float64)
+
+    def _read(self) -> bytes:
+        try:
+            if self.path.stat().st_size > _MAX_BYTES or not self.path.is_file():
+                raise ModelError(f"it is a folder, a device or too large to be a model. {_REMEDY}")
+            return self.path.read_bytes()
+        except OSError as error:
+            cause = "there is no such file" if isinstance(error, FileNotFoundError) else error.strerror
+            raise ModelError(f"{cause}. {_REMEDY}") from None
+
+    def _rehearse(self) -> None:
+        """Classify a window of noise. That finds a graph at odds with its card, and loads the kernels ahead of need."""
+        extraction, reference = self.extraction, self.card.reference
+        extractor = Extractor(extraction, "report")
+        extractor.connect(SignalInfo(extraction.rate_hz, extraction.channels))
+        noise = np.random.default_rng(0).normal(0, 10, (extraction.window, len(extraction.channels)))
+        values = np.array([window.values for window in extractor.push(Chunk(noise))])
+        convert = extractor.features.converter(None if reference is None else np.array(reference))
+        if self.scores(convert(values)).shape != (1, len(self.classes)):
+            raise ModelError(f"its graph does not match its classes. {_REMEDY}")
+
+
+def open_session(content: bytes) -> onnxruntime.InferenceSession:
+    options = onnxruntime.SessionOptions()
+    # Each stream already has a thread, and a pool of its own would spin between windows.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])

@@ -1,0 +1,101 @@
+"""One stream's samples in, its predictions out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..streaming.errors import OptionError
+from ..streaming.extractor import Extractor, Wanted, Window, check_fits
+from ..streaming.quality import Problem
+from ..streaming.recording import Recording
+from ..streaming.signal import Chunk, Floats, SignalInfo
+from .baseline import LiveBaseline
+from .model import Model
+from .smoothing import Smoother, softmax
+
+Reason = Literal["poor_signal", "artefact", "gap", "no_baseline", "uncertain"]
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    seq: int
+    t: float
+    label: str | None
+    probabilities: dict[str, float] | None
+    reason: Reason | None
+    problems: dict[str, Problem]
+    """What is wrong with each bad channel. If there is a label, they were repaired."""
+    lsl_time: float | None
+
+
+class Predictor:
+    """For one stream, on one thread."""
+
+    def __init__(self, model: Model, *, baseline: Floats | None = None, min_confidence: float = 0.0) -> None:
+        if not 0 <= min_confidence <= 1:
+            raise OptionError(f"--min-confidence must be from 0 to 1, not {min_confidence:g}.")
+        self.model = model
+        self._min_confidence = min_confidence
+        self._extractor = Extractor(model.extraction)
+        self._gathering: LiveBaseline | None = None
+        stored = model.card.reference
+        self._measure_from(baseline if stored is None else np.array(stored))
+
+    @property
+    def needs_baseline(self) -> bool:
+        """Whether predictions are withheld for want of a baseline, or while a new one is taken."""
+        return self._gathering is not None or (self.model.card.baseline is not None and self._reference is None)
+
+    @property
+    def baseline_progress(self) -> float | None:
+        """From 0 to 1 while a baseline is being taken."""
+        return None if self._gathering is None else self._gathering.progress
+
+    def take_baseline(self, seconds: float | None = None) -> float:
+        """Take a new baseline from the coming signal, and say how many clean seconds that needs."""
+        self._gathering = LiveBaseline(self.model, self._extractor.seconds, seconds)
+        return self._gathering.seconds
+
+    def connect(self, info: SignalInfo) -> None:
+        """Say what the chunks from now on hold. Raises `MismatchError` if they do not fit the model."""
+        self._extractor.connect(info)
+
+    def push(self, chunk: Chunk, wanted: Wanted | None = None) -> Iterator[Prediction]:
+        """The predictions whose windows end within this chunk. Take them all before pushing more."""
+        return map(self._predict, self._extractor.push(chunk, wanted))
+
+    def replay(self, recording: Recording) -> Iterator[Prediction]:
+        """The predictions that serving a recording would give."""
+        check_fits(recording, self.model.extraction)
+        self.connect(recording.info)
+        return (prediction for chunk in recording.chunks() for prediction in self.push(chunk))
+
+    def _measure_from(self, reference: Floats | None) -> None:
+        self._reference = reference
+        self._convert = self._extractor.features.converter(reference)
+        self._smooth = Smoother(self.model.card.smoothing_s, self.model.extraction.hop_s)
+
+    def _predict(self, window: Window) -> Prediction:
+        if self.needs_baseline:
+            if self._gathering and (baseline := self._gathering.add(window)) is not None:
+                self._gathering = None
+                self._measure_from(baseline)
+            return _withheld(window, window.reason or "no_baseline")
+        if window.values is None:
+            return _withheld(window, window.reason)
+        scores = self.model.scores(self._convert(window.values[None]))[0]
+        if not np.isfinite(scores).all():
+            return _withheld(window, "artefact")
+        probabilities = softmax(self._smooth(window.index, scores), self.model.card.temperature).tolist()
+        if (best := max(probabilities)) < self._min_confidence:
+            return _withheld(window, "uncertain")
+        classes = self.model.classes
+        by_class = dict(zip(classes, probabilities, strict=True))
+        label = classes[probabilities.index(best)]
+        return Prediction(window.index, window.t, label, by_class, None, window.problems, window.lsl_time)
+
+
+def _withheld(window: Window, reason: Reason | None) -> Prediction:
+    return Prediction(window.index, window.t, None, None, reason, window.problems, window.lsl_time)

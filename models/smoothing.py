@@ -1,0 +1,28 @@
+"""From a window's scores to the probabilities that are served."""
+
+import math
+
+import numpy as np
+
+from ..streaming.signal import Floats
+
+
+class Smoother:
+    """A causal exponential average of scores. Old scores fade by the clock, also while windows are withheld."""
+
+    def __init__(self, smoothing_s: float, hop_s: float) -> None:
+        self._decay = math.exp(-hop_s / smoothing_s) if smoothing_s else 0.0
+        self._index = -1
+        self._weight = 0.0
+        self._mean: Floats | float = 0.0
+
+    def __call__(self, index: int, scores: Floats) -> Floats:
+        self._weight = self._weight * self._decay ** (index - self._index) + 1
+        self._index = index
+        self._mean = mean = self._mean + (scores - self._mean) / self._weight
+        return mean
+
+
+def softmax(scores: Floats, temperature: float) -> Floats:
+    odds = np.exp((scores - scores.max(axis=-1, keepdims=True)) / temperature)
+    return odds / odds.sum(axis=-1, keepdims=True)

@@ -1,0 +1,94 @@
+"""Takes the offset, the mains and glitches out of raw samples, at the rate at which they came."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiled import kernel
+from .extraction import Conditioning
+from .filter_design import bandpass, highpass, notch
+from .filters import FilterBank
+from .signal import Floats
+
+MAX_UV = 1e7
+"""No amplifier gives more, so a larger value counts as missing."""
+_GLITCH_UV = 500.0
+_GLITCH_STEPS = 15.0
+
+
+class Cleaned(NamedTuple):
+    samples: Floats
+    with_mains: Floats
+    jumps: Floats
+    """How many implausible steps each channel took."""
+
+
+class Cleaner:
+    """Starts from the first sample, so that an offset does not ring.
+
+    A missing value repeats the one before. A step that no brain makes is added to the offset instead of being filtered,
+    since a filter would ring for many seconds after it.
+    """
+
+    def __init__(self, conditioning: Conditioning, rate_hz: float, channel_count: int) -> None:
+        self._highpass = FilterBank([highpass(conditioning.highpass_hz, rate_hz)], channel_count)
+        notches = [notch(centre_hz, rate_hz) for centre_hz in conditioning.notch_hz if centre_hz < rate_hz / 2]
+        self._notches = FilterBank([np.concatenate(notches)], channel_count) if notches else None
+        self._state: Floats | None = None
+
+    def __call__(self, raw: Floats) -> Cleaned:
+        if self._state is None:
+            self._state = _first_state(raw)
+        level, jumps = np.empty(raw.shape), np.zeros(raw.shape[1])
+        _level(raw, self._state, level, jumps)
+        with_mains = self._highpass(level)
+        return Cleaned(self._notches(with_mains) if self._notches else with_mains, with_mains, jumps)
+
+
+def _first_state(raw: Floats) -> Floats:
+    """Rows: the last value, the offset and the typical step."""
+    state = np.zeros((3, raw.shape[1]))
+    state[0] = np.nan
+    if len(raw) > 3:
+        steps = np.diff(np.where(np.abs(raw) <= MAX_UV, raw, 0.0), axis=0)
+        state[2] = np.sort(np.abs(steps), axis=0)[len(steps) // 2]
+    return state
+
+
+@kernel
+def _level(raw: Floats, state: Floats, out: Floats, jumps: Floats) -> None:
+    last, offset, typical = state[0], state[1], state[2]
+    for row in range(len(raw)):
+        for channel in range(raw.shape[1]):
+            value = raw[row, channel]
+            if abs(value) <= MAX_UV:
+                step = value - last[channel]
+                limit = max(_GLITCH_UV, _GLITCH_STEPS * typical[channel])
+                if np.isnan(step):
+                    offset[channel] = value
+                else:
+                    if abs(step) > limit:
+                        offset[channel] += step
+                        jumps[channel] += 1
+                    typical[channel] += (min(abs(step), limit) - typical[channel]) / 64
+                last[channel] = value
+            out[row, channel] = 0.0 if np.isnan(last[channel]) else last[channel] - offset[channel]
+
+
+class Shaper:
+    """The steps that mix channels, and so have to follow the repair of a bad one."""
+
+    def __init__(self, conditioning: Conditioning, rate_hz: float, channel_count: int, repair: Floats | None) -> None:
+        matrices = [] if repair is None else [repair]
+        if conditioning.average_reference and channel_count > 1:
+            matrices.append(np.eye(channel_count) - 1 / channel_count)
+        if conditioning.spatial is not None:
+            matrices.append(np.array(conditioning.spatial))
+        self._matrix = np.linalg.multi_dot([np.eye(channel_count), *matrices]) if matrices else None
+        band_hz = conditioning.band_hz
+        self._band = FilterBank([bandpass(*band_hz, rate_hz)], channel_count) if band_hz else None
+
+    def __call__(self, samples: Floats) -> Floats:
+        if self._matrix is not None:
+            samples = samples @ self._matrix
+        return self._band(samples) if self._band else samples

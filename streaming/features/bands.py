@@ -1,0 +1,17 @@
+"""Frequency bands."""
+
+from collections.abc import Mapping, Sequence
+
+from ..extraction import Extraction
+from ..filter_design import bandpass
+from ..filters import FilterBank
+
+Bands = Mapping[str, Sequence[float]]
+"""Each band's name, and its edges in Hz."""
+
+BANDS_HZ: Bands = {"delta": (1, 3), "theta": (4, 7), "alpha": (8, 13), "beta": (14, 30), "gamma": (31, 50)}
+
+
+def band_filters(extraction: Extraction, bands: Bands) -> FilterBank:
+    cascades = [bandpass(low_hz, high_hz, extraction.rate_hz) for low_hz, high_hz in bands.values()]
+    return FilterBank(cascades, len(extraction.channels))

@@ -1,0 +1,122 @@
+"""Fits a recipe on some trials, and scores others as serving would."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..models.smoothing import Smoother
+from ..streaming.errors import DatasetError
+from ..streaming.extraction import Extraction
+from ..streaming.features import FeatureSet
+from ..streaming.signal import Floats
+from .recipes.base import Examples, Recipe
+from .steps import Chain, Classifier, Select
+from .windows import TrialWindows, extract, sample_signal, thin
+
+Baselines = dict[str, TrialWindows]
+"""Each person's baseline trial."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    extraction: Extraction
+    classes: tuple[str, ...]
+    classifier: Classifier
+    reference: Floats | None
+
+
+@dataclass(frozen=True)
+class Fitter:
+    recipe: Recipe[Any]
+    extraction: Extraction
+    baseline: str | None
+    settled: bool
+    """Whether the extraction is final. If not, windows come without their features."""
+
+    def baselines(self, trials: Sequence[TrialWindows]) -> Baselines:
+        if self.baseline is None:
+            return {}
+        usable = [windows for windows in trials if windows.trial.label == self.baseline and windows.answered.any()]
+        found = {windows.trial.subject: windows for windows in reversed(usable)}
+        if lacking := [windows.trial for windows in trials if windows.trial.subject not in found]:
+            raise DatasetError(
+                f"{lacking[0].origin}: this person has no usable trial labelled {self.baseline!r} to be their "
+                "baseline. Add one, or leave out their rows or --baseline."
+            )
+        return found
+
+    def thinned(self, trials: Sequence[TrialWindows]) -> list[TrialWindows]:
+        return thin(trials, round(self.recipe.fit_hop_s / self.extraction.hop_s), self.recipe.max_windows)
+
+    def settle(self, train: Sequence[TrialWindows]) -> "Fitter":
+        """Fit the extraction on the training trials, if the recipe does that. Then `refill` what is to be used."""
+        if self.settled:
+            return self
+        extraction = self.recipe.fit_extraction(self.extraction, partial(sample_signal, train))
+        return Fitter(self.recipe, extraction, self.baseline, settled=True)
+
+    def refill(self, trials: Sequence[TrialWindows]) -> list[TrialWindows]:
+        """These windows with their features."""
+        return list(trials) if all(windows.values.shape[1] for windows in trials) else extract(trials, self.extraction)
+
+    def refill_baselines(self, baselines: Baselines) -> Baselines:
+        return dict(zip(baselines, self.refill(list(baselines.values())), strict=True))
+
+    def fit(self, train: Sequence[TrialWindows], baselines: Baselines, population: Fitted | None = None) -> Fitted:
+        """`train` is thinned and filled."""
+        train = _without_baselines(train, baselines)
+        classes = tuple(sorted({windows.trial.label for windows in train}))
+        people = list(dict.fromkeys(windows.trial.subject for windows in train))
+        references: list[Any] = [self._reference(person, train, baselines) for person in people]
+        counts = [len(windows.indices) for windows in train]
+        examples = Examples(
+            self.extraction,
+            classes,
+            values=np.concatenate([windows.values for windows in train]),
+            labels=np.repeat([classes.index(windows.trial.label) for windows in train], counts),
+            trials=np.repeat(np.arange(len(train)), counts),
+            people=np.repeat([people.index(windows.trial.subject) for windows in train], counts),
+            references=references,
+        )
+        if population is None:
+            classifier = self.recipe.fit(examples)
+        else:
+            known = np.array([population.classes.index(label) for label in classes])
+            narrowed = Classifier(Chain(population.classifier.step, Select(known)), population.classifier.kept)
+            classifier = self.recipe.adapt(narrowed, known, examples)
+        stored = np.mean(references, axis=0) if self.recipe.own_reference and self.baseline is None else None
+        return Fitted(self.extraction, classes, classifier, stored)
+
+    def scores(self, fitted: Fitted, windows: TrialWindows, baselines: Baselines) -> Floats:
+        """Smoothed ``(windows, classes)`` scores, NaN where withheld. Smoothing starts afresh with each trial."""
+        reference = baselines[windows.trial.subject].mean() if baselines else fitted.reference
+        convert = FeatureSet(fitted.extraction).converter(reference)
+        smooth = Smoother(self.recipe.options.smoothing, fitted.extraction.hop_s)
+        scores = np.full((len(windows.indices), len(fitted.classes)), np.nan)
+        answered = np.flatnonzero(windows.answered)
+        for start in range(0, len(answered), self.recipe.batch):
+            rows = answered[start : start + self.recipe.batch]
+            for row, raw in zip(rows, fitted.classifier.step(convert(windows.values[rows])), strict=True):
+                scores[row] = smooth(int(windows.indices[row]), raw.astype(np.float64))
+        return scores
+
+    def _reference(self, person: str, train: Sequence[TrialWindows], baselines: Baselines) -> Floats | None:
+        if baselines:
+            return baselines[person].mean()
+        if not self.recipe.own_reference:
+            return None
+        return np.mean([windows.mean() for windows in train if windows.trial.subject == person], axis=0)
+
+
+def _without_baselines(train: Sequence[TrialWindows], baselines: Baselines) -> list[TrialWindows]:
+    """A baseline lies at no distance from itself, as no later trial will. It stays only if its class needs it."""
+    others = [
+        windows
+        for windows in train
+        if not baselines or windows.trial.origin != baselines[windows.trial.subject].trial.origin
+    ]
+    enough = {windows.trial.label for windows in others} == {windows.trial.label for windows in train}
+    return others if enough else list(train)

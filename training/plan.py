@@ -1,0 +1,148 @@
+"""Turns what the user asked for into a recipe and the windows that it works on."""
+
+import logging
+import statistics
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..models.card import Baseline
+from ..streaming.electrodes import parse_channels
+from ..streaming.errors import DatasetError, OptionError
+from ..streaming.extraction import Conditioning, Extraction
+from ..streaming.features import parse_features
+from ..streaming.hints import Hints
+from ..streaming.signal import SignalInfo
+from .datasets import load_dataset
+from .fitting import Fitted, Fitter
+from .model_file import load_population
+from .recipes import DEFAULT_RECIPE, make_recipes
+from .recipes.base import Recipe
+from .survey import Survey, named
+from .windows import TrialWindows, extract
+
+_LONGEST_BASELINE_S = 30.0
+log = logging.getLogger("emostream")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options that `train` and `evaluate` share. None means the recipe's default."""
+
+    dataset: str
+    recipes: tuple[str, ...] = ()
+    features: str | None = None
+    window_s: float | None = None
+    hop_s: float | None = None
+    pick: str | None = None
+    baseline: str | None = None
+    population: Path | None = None
+    settings: Mapping[str, str] = field(default_factory=dict)
+    seed: int = 0
+    jobs: int = 1
+    hints: Hints = field(default_factory=Hints)
+
+
+@dataclass(frozen=True)
+class Plan:
+    dataset: str
+    fitter: Fitter
+    trials: list[TrialWindows]
+    """With their features, unless the recipe has first to fit their extraction."""
+    baseline: Baseline | None
+    population: Fitted | None
+
+
+def plans(request: Request) -> Iterator[Plan]:
+    """One for each recipe. All that can be checked quickly is checked before the first features are computed."""
+    settings = dict(request.settings)
+    labels = settings.pop("labels", None)
+    population, baseline = None, request.baseline
+    if request.population is None:
+        recipes = make_recipes(request.recipes or (DEFAULT_RECIPE,), settings, request.seed)
+    else:
+        card, population = load_population(request.population)
+        _refuse_changes(request, card.recipe, card.baseline)
+        recipes = make_recipes([card.recipe], {**card.options, **settings}, request.seed)
+        baseline = card.baseline.label if card.baseline else None
+    survey = Survey.of(load_dataset(request.dataset, request.hints, labels))
+    baseline = _check_labels(survey, baseline, population)
+    if baseline is not None and (refusing := [recipe.name for recipe in recipes if not recipe.takes_baseline]):
+        raise OptionError(f"--baseline does not apply to {refusing[0]}. Leave it out, or choose another recipe.")
+    if population:
+        extractions = [population.extraction]
+    else:
+        picked = None if request.pick is None else tuple(filter(None, parse_channels(request.pick, "--pick")))
+        common = survey.common(picked)
+        extractions = [_extraction(recipe, common, survey, request) for recipe in recipes]
+    wanted = [survey.windows(extraction) for extraction in extractions]
+    for recipe, extraction, windows in zip(recipes, extractions, wanted, strict=True):
+        fitter = Fitter(recipe, extraction, baseline, settled=population is not None or not recipe.fits_extraction)
+        trials = extract(windows, extraction if fitter.settled else extraction.with_(features=()), request.jobs)
+        _check_signal(trials)
+        yield Plan(survey.dataset.name, fitter, trials, _baseline(fitter, trials), population)
+
+
+def _refuse_changes(request: Request, recipe: str, baseline: Baseline | None) -> None:
+    changed = {
+        "--recipe": request.recipes not in ((), (recipe,)),
+        "--baseline": request.baseline not in (None, baseline and baseline.label),
+        "--features": request.features is not None,
+        "--window": request.window_s is not None,
+        "--hop": request.hop_s is not None,
+        "--pick": request.pick is not None,
+    }
+    if options := [option for option, differs in changed.items() if differs]:
+        raise OptionError(
+            f"--from takes the recipe and settings of {request.population}. Leave out {', '.join(options)}."
+        )
+
+
+def _check_labels(survey: Survey, baseline: str | None, population: Fitted | None) -> str | None:
+    """Gives the baseline's label as the data set spells it."""
+    name, classes = survey.dataset.name, sorted({trial.label for trial in survey.dataset.trials})
+    if len(classes) < 2:
+        raise DatasetError(
+            f"{name} has only one class, {classes[0]!r}. A classifier needs trials of two labels or more."
+        )
+    if population and (unknown := [label for label in classes if label not in population.classes]):
+        raise DatasetError(
+            f"{name} has the label {unknown[0]!r}, and the model given by --from knows only "
+            f"{', '.join(population.classes)}. Use those labels, or train without --from."
+        )
+    if baseline is None:
+        return None
+    if spelt := [label for label in classes if label.casefold() == baseline.casefold()]:
+        return baseline if baseline in spelt else spelt[0]
+    raise DatasetError(f"--baseline: {name} has no trial labelled {baseline!r}. Choose from {', '.join(classes)}.")
+
+
+def _extraction(recipe: Recipe[Any], common: SignalInfo, survey: Survey, request: Request) -> Extraction:
+    plain = Extraction.of(
+        SignalInfo(common.rate_hz, common.channels if request.pick else recipe.choose_channels(common.channels)),
+        *(recipe.features if request.features is None else parse_features(request.features)),
+        window_s=recipe.window_s if request.window_s is None else request.window_s,
+        hop_s=recipe.hop_s if request.hop_s is None else request.hop_s,
+    )
+    dataset = survey.dataset
+    conditioning = Conditioning(average_reference=dataset.average_reference, band_hz=dataset.band_hz)
+    return recipe.extraction(plain.with_(conditioning=conditioning))
+
+
+def _check_signal(trials: list[TrialWindows]) -> None:
+    spoiled = [windows.trial for windows in trials if not windows.answered.any()]
+    if len({windows.trial.label for windows in trials if windows.answered.any()}) < 2:
+        raise DatasetError(
+            f"{named(spoiled)} without one window of usable signal, which leaves fewer than two classes. "
+            "Look at the amplitudes with `emostream info`, and check --unit; leave out dead channels with --pick."
+        )
+    if spoiled:
+        log.warning(f"{named(spoiled)} without one window of usable signal.")
+
+
+def _baseline(fitter: Fitter, trials: list[TrialWindows]) -> Baseline | None:
+    if fitter.baseline is None:
+        return None
+    lengths_s = [(windows.trial.end_s or 0.0) - windows.trial.start_s for windows in fitter.baselines(trials).values()]
+    return Baseline(label=fitter.baseline, seconds=min(statistics.median(lengths_s), _LONGEST_BASELINE_S))

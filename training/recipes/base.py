@@ -1,0 +1,129 @@
+"""What a recipe does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, ClassVar, Generic, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from ...streaming.extraction import DEFAULT_HOP_S, DEFAULT_WINDOW_S, Extraction, FeatureSpec
+from ...streaming.features import FeatureSet
+from ...streaming.features.bands import BANDS_HZ, Bands
+from ...streaming.signal import Floats
+from ..steps import Blend, Classifier
+
+Sampler = Callable[[Extraction], np.ndarray]
+"""Gives some hundred clean ``(windows, samples, channels)`` of the training trials, conditioned as it is asked."""
+
+_BLOCK = 512
+
+
+class RecipeOptions(BaseModel):
+    """What ``--set`` can change. A recipe adds its own fields."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    smoothing: Annotated[float, Field(ge=0, le=600)] = 3.0
+    """The time constant of the average of scores, in seconds."""
+
+
+@dataclass(frozen=True)
+class Examples:
+    """The windows that a fold may fit on, in trial order. Every class has some."""
+
+    extraction: Extraction
+    classes: tuple[str, ...]
+    values: np.ndarray
+    """``(windows, values)`` as the extractor gave them."""
+    labels: np.ndarray
+    """Each window's class, trial and person, counted from 0."""
+    trials: np.ndarray
+    people: np.ndarray
+    references: Sequence[Floats | None]
+    """Each person's, for `FeatureSet.converter`."""
+
+    @cached_property
+    def features(self) -> FeatureSet:
+        return FeatureSet(self.extraction)
+
+    @cached_property
+    def inputs(self) -> np.ndarray:
+        """What the graph would be given for each window."""
+        inputs = np.empty(self.values.shape, np.float32)
+        for person, reference in enumerate(self.references):
+            convert, rows = self.features.converter(reference), np.flatnonzero(self.people == person)
+            for start in range(0, len(rows), _BLOCK):
+                inputs[rows[start : start + _BLOCK]] = convert(self.values[rows[start : start + _BLOCK]])
+        return inputs
+
+
+Options = TypeVar("Options", bound=RecipeOptions)
+
+
+class Recipe(ABC, Generic[Options]):
+    """A named choice of features, reduction and classifier. It sees only what a fold may fit on."""
+
+    options_type: ClassVar[type[RecipeOptions]] = RecipeOptions
+    features: ClassVar[tuple[str, ...]] = ("de",)
+    """These three are the defaults of ``--features``, ``--window`` and ``--hop``."""
+    window_s: ClassVar[float] = DEFAULT_WINDOW_S
+    hop_s: ClassVar[float] = DEFAULT_HOP_S
+
+    fit_hop_s: ClassVar[float] = 0.0
+    """Overlapping windows say much the same, so fitting takes them no closer than this, and `max_windows` at most."""
+    max_windows: ClassVar[int] = 40_000
+    batch: ClassVar[int] = _BLOCK
+    """How many windows to score at once."""
+    calibration_folds: ClassVar[int] = 3
+    """How many more fits a fold spends on calibrating its probabilities."""
+    own_reference: ClassVar[bool] = False
+    """Whether, with no baseline, each person's features are measured from the mean of their training trials."""
+    takes_baseline: ClassVar[bool] = True
+
+    def __init__(self, name: str, options: Options, seed: int) -> None:
+        self.name, self.options, self.seed = name, options, seed
+
+    def choose_channels(self, available: tuple[str, ...]) -> tuple[str, ...]:
+        """The default of ``--pick``."""
+        return available
+
+    def extraction(self, plain: Extraction) -> Extraction:
+        """Fill in the options of the features and of conditioning. `plain` has what the user and the data set ask."""
+        return with_bands(plain, "de", BANDS_HZ)
+
+    @property
+    def fits_extraction(self) -> bool:
+        """Whether `fit_extraction` does anything. If so, features are computed in every fold."""
+        return False
+
+    def fit_extraction(self, extraction: Extraction, sample: Sampler) -> Extraction:
+        """Fit what comes before the features, such as a blink matrix."""
+        return extraction
+
+    @abstractmethod
+    def fit(self, examples: Examples) -> Classifier: ...
+
+    def adapt(self, population: Classifier, known: np.ndarray, examples: Examples) -> Classifier:
+        """Fit one person on top of a population. `known` is where their classes are among the population's.
+
+        The population's step already gives only those classes. Its kept arrays are whole.
+        """
+        own = self.fit(examples)
+        return Classifier(Blend((0.5, own.step), (0.5, population.step)), notes=own.notes)
+
+
+def with_bands(extraction: Extraction, feature: str, bands: Bands) -> Extraction:
+    """Give a feature its bands, less those that conditioning takes out."""
+    low_hz, high_hz = extraction.conditioning.band_hz or (0.0, np.inf)
+    passed = {name: list(edges) for name, edges in bands.items() if edges[1] > low_hz and edges[0] < high_hz}
+    return extraction.with_(
+        features=[
+            FeatureSpec(name=feature, options={**spec.options, "bands": passed or dict(bands)})
+            if spec.name == feature
+            else spec
+            for spec in extraction.features
+        ]
+    )

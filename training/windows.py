@@ -1,0 +1,105 @@
+"""The windows of trials, through the same extractor as serving."""
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..streaming.extraction import Extraction, FeatureSpec
+from ..streaming.extractor import Extractor
+from .datasets.base import Take, Trial
+from .jobs import run_jobs
+
+_SAMPLE_WINDOWS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class TrialWindows:
+    """Windows that lie wholly within one trial."""
+
+    trial: Trial
+    indices: np.ndarray
+    """Their `Window.index`, rising."""
+    answered: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
+    values: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    """``(windows, values)``; zeros where not answered."""
+
+    def subset(self, rows: slice | np.ndarray) -> "TrialWindows":
+        return TrialWindows(self.trial, self.indices[rows], self.answered[rows], self.values[rows])
+
+    def mean(self) -> np.ndarray:
+        return self.values[self.answered].mean(axis=0, dtype=np.float64)
+
+
+def window_indices(extraction: Extraction, start_s: float, end_s: float) -> np.ndarray:
+    first = math.ceil(start_s * extraction.rate_hz / extraction.hop - 1e-6)
+    last = math.floor((end_s * extraction.rate_hz - extraction.window) / extraction.hop + 1e-6)
+    return np.arange(first, last + 1)
+
+
+def extract(wanted: Sequence[TrialWindows], extraction: Extraction, jobs: int | None = None) -> list[TrialWindows]:
+    """Fill in these windows, reading each recording once. Without `jobs` it runs quietly in this process."""
+    places: dict[str, list[int]] = defaultdict(list)
+    for place, windows in enumerate(wanted):
+        places[windows.trial.take.key].append(place)
+    work = [
+        (wanted[own[0]].trial.take, [wanted[place].indices for place in own], extraction) for own in places.values()
+    ]
+    results = [_read(*each) for each in work] if jobs is None else run_jobs("Computing features", _read, work, jobs)
+    filled = list(wanted)
+    for own, arrays in zip(places.values(), results, strict=True):
+        for place, (answered, values) in zip(own, arrays, strict=True):
+            filled[place] = replace(wanted[place], answered=answered, values=values)
+    return filled
+
+
+def thin(trials: Sequence[TrialWindows], stride: int, limit: int) -> list[TrialWindows]:
+    """Every `stride`-th answered window, or fewer, so that there are about `limit` at most."""
+    stride = max(stride, math.ceil(sum(int(windows.answered.sum()) for windows in trials) / limit), 1)
+    return [windows.subset(np.flatnonzero(windows.answered)[::stride]) for windows in trials if windows.answered.any()]
+
+
+def sample_signal(trials: Sequence[TrialWindows], extraction: Extraction) -> np.ndarray:
+    """Clean ``(windows, samples, channels)`` that do not overlap, from all over these trials."""
+    some = trials[:: math.ceil(len(trials) / _SAMPLE_WINDOWS)]
+    apart = thin(some, math.ceil(extraction.window / extraction.hop), _SAMPLE_WINDOWS)
+    filled = extract(apart, extraction.with_(features=[FeatureSpec(name="waveform")]))
+    values = np.concatenate([windows.values for windows in filled], dtype=np.float64)
+    return values.reshape(len(values), extraction.window, len(extraction.channels))
+
+
+def _read(take: Take, trials: list[np.ndarray], extraction: Extraction) -> list[tuple[np.ndarray, np.ndarray]]:
+    with _without_warnings():
+        recording = take.open()
+    extractor = Extractor(extraction)
+    extractor.connect(recording.info)
+    width = len(extractor.features.names)
+    arrays = [(np.zeros(len(indices), bool), np.zeros((len(indices), width), np.float32)) for indices in trials]
+    places: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    for trial, indices in enumerate(trials):
+        for row, index in enumerate(indices.tolist()):
+            places[index].append((trial, row))
+    end_s = max(places, default=0) * extraction.hop_s + extraction.window_s
+    for chunk in recording.chunks(stop=math.ceil((end_s + 1) * recording.info.rate_hz)):
+        # Trials are timed by the samples in the file, so those that were dropped do not count here.
+        for window in extractor.push(replace(chunk, dropped=0), places.__contains__):
+            if window.values is not None:
+                for trial, row in places[window.index]:
+                    arrays[trial][0][row], arrays[trial][1][row] = True, window.values
+    return arrays
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """A reader's warnings were shown when the data set was surveyed."""
+    log = logging.getLogger("emostream")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
