@@ -54,6 +54,10 @@ class LslStream:
     def is_markers(self) -> bool:
         return self.is_text or "marker" in self.description.type.lower()
 
+    @property
+    def gone_message(self) -> str:
+        return f"the LSL stream {printable(self.name)} has gone. Check the headset and start its sender again."
+
     def is_eeg(self) -> bool:
         """Whether it is raw EEG. Where only its labels can tell, this fetches them."""
         if self.is_text or not self.description.is_openbci_summary:
@@ -115,9 +119,7 @@ class Inlet:
         try:
             yield
         except self._pylsl.util.LostError:
-            raise SourceAbsent(
-                f"the LSL stream {printable(self.stream.name)} has gone. Check the headset and start its sender again."
-            ) from None
+            raise SourceAbsent(self.stream.gone_message) from None
         except self._pylsl.util.TimeoutError:
             raise SourceAbsent(
                 f"the LSL stream {printable(self.stream.name)} is listed but does not answer. "

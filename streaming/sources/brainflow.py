@@ -36,24 +36,25 @@ def make(address: str, options: SourceOptions) -> "BrainFlowSource":
 
 class BrainFlowSource(DeviceSource):
     def __init__(self, name: str, fields: dict[str, str], options: SourceOptions) -> None:
-        self.name, self._id = find_board(name)
-        self.simulated = self.name == "synthetic"
+        self._kind, self._id = find_board(name)
+        self.name = self._kind
+        self.simulated = self._kind == "synthetic"
         self._loop = options.loop
         self._brainflow = load_brainflow()
         self._shim: Any = None
         self.parameters = self._read_fields(fields)
 
-        if self.name in RELAY_BOARDS:
+        if self._kind in RELAY_BOARDS:
             if not (master := fields.get("master_board") or options.hints.board):
-                raise OptionError(f"brainflow:{self.name} needs the board that made the data: add master_board=BOARD.")
+                raise OptionError(f"brainflow:{self._kind} needs the board that made the data: add master_board=BOARD.")
             self._board = describe_board(master)
             self.parameters.master_board = self._board.id
         else:
-            self._board = describe_board(self.name)
+            self._board = describe_board(self._kind)
         try:
             self._columns = self._board.eeg_columns(options.hints)
         except MismatchError as error:
-            raise MismatchError(f"brainflow:{self.name}: {error}") from None
+            raise MismatchError(f"brainflow:{self._kind}: {error}") from None
         self._scale_uv = np.full(len(self._columns.indices), options.hints.scale_uv or 1.0)
         rate_hz = options.hints.rate_hz or self._board.rate_hz
         self._info = SignalInfo(rate_hz, self._columns.channels, self._columns.named)
@@ -63,7 +64,7 @@ class BrainFlowSource(DeviceSource):
         self._shim = self._brainflow.BoardShim(self._id, self.parameters)
         try:
             self._shim.prepare_session()
-            if self.name == "playback_file":
+            if self._kind == "playback_file":
                 self._shim.config_board("old_timestamps")
                 self._shim.config_board("loopback_true" if self._loop else "loopback_false")
             self._shim.start_stream(round(_RING_S * self._info.rate_hz))
@@ -77,8 +78,8 @@ class BrainFlowSource(DeviceSource):
 
     def check(self, silent_s: float) -> None:
         super().check(silent_s)
-        if silent_s > _RECONNECT_AFTER_S and self.name != "playback_file":  # That would start its file again.
-            raise SourceAbsent(f"no samples from the {self.name}. Check that it is on, charged and in range.")
+        if silent_s > _RECONNECT_AFTER_S and self._kind != "playback_file":  # That would start its file again.
+            raise SourceAbsent(f"no samples from the {self._kind}. Check that it is on, charged and in range.")
 
     def close(self) -> None:
         shim, self._shim = self._shim, None
@@ -111,14 +112,14 @@ class BrainFlowSource(DeviceSource):
                 setattr(parameters, key, text)
             elif key != "master_board":
                 if not (text.isascii() and text.isdigit() and len(text) < 10):
-                    raise OptionError(f"brainflow:{self.name}: {key} must be a whole number, not {text!r}.")
+                    raise OptionError(f"brainflow:{self._kind}: {key} must be a whole number, not {text!r}.")
                 setattr(parameters, key, int(text))
-        if (self.name in _SERIAL_BOARDS or self.name.endswith("_bled")) and not parameters.serial_port:
+        if (self._kind in _SERIAL_BOARDS or self._kind.endswith("_bled")) and not parameters.serial_port:
             example = next(iter(serial_ports()), "COM3" if sys.platform == "win32" else "/dev/ttyUSB0")
             raise OptionError(
-                f"brainflow:{self.name} needs its port, as in brainflow:{self.name}?serial_port={example}"
+                f"brainflow:{self._kind} needs its port, as in brainflow:{self._kind}?serial_port={example}"
             )
-        if self.name == "playback_file" and not Path(parameters.file).is_file():
+        if self._kind == "playback_file" and not Path(parameters.file).is_file():
             raise OptionError(f"brainflow:playback_file: there is no file {parameters.file!r}. Give one as file=PATH.")
         return parameters
 
@@ -137,13 +138,13 @@ class BrainFlowSource(DeviceSource):
         code = self._brainflow.BrainFlowExitCodes(exit_code).name
         if code in _BAD_SETTINGS:
             return SourceError(
-                f"BrainFlow refuses the settings for the {self.name} ({code}). Give the fields that its manual "
-                f"lists for this board, as in brainflow:{self.name}?FIELD=VALUE."
+                f"BrainFlow refuses the settings for the {self._kind} ({code}). Give the fields that its manual "
+                f"lists for this board, as in brainflow:{self._kind}?FIELD=VALUE."
             )
         if code in _IN_USE:
-            return SourceError(f"the {self.name} is in use ({code}). Close the other program or source that has it.")
+            return SourceError(f"the {self._kind} is in use ({code}). Close the other program or source that has it.")
         bluetooth = f" {MACOS_BLUETOOTH}" if sys.platform == "darwin" and not self.parameters.serial_port else ""
         return SourceAbsent(
-            f"BrainFlow cannot reach the {self.name} ({code}). "
+            f"BrainFlow cannot reach the {self._kind} ({code}). "
             f"Check that it is on, in range, and connected to no other program.{bluetooth}"
         )

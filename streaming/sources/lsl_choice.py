@@ -45,11 +45,14 @@ class StreamChoice:
         return bool(others) or not named(streams, silent.uid)
 
     def _candidates(self, streams: Sequence[LslStream]) -> list[LslStream]:
+        return [stream for stream in self._suitable(streams) if not self._is_another_headset(stream)]
+
+    def _suitable(self, streams: Sequence[LslStream]) -> list[LslStream]:
         matches = named(streams, self._wanted) if self._wanted else streams
         candidates = [stream for stream in matches if stream.is_eeg()]
         if self._wanted and not candidates:  # Asked for by name, a stream of any unfamiliar type will do.
             candidates = [stream for stream in matches if not (stream.is_text or stream.description.is_other_signal)]
-        return [stream for stream in candidates if not self._is_another_headset(stream)]
+        return candidates
 
     def _has_our_id(self, stream: LslStream) -> bool:
         ours = self._ours
@@ -64,9 +67,12 @@ class StreamChoice:
     def _why_none(self, streams: Sequence[LslStream]) -> SourceError:
         wanted = printable(self._wanted)
         if self._ours is not None:
-            return SourceAbsent(
-                f"the LSL stream {printable(self._ours.name)} has gone. Check the headset and start its sender again."
+            others = self._suitable(streams)
+            beside = "".join(
+                f" {stream.address([self._ours, *others])} ran beside it, so it is taken for another headset."
+                for stream in others[:1]
             )
+            return SourceAbsent(self._ours.gone_message + beside)
         matches = named(streams, self._wanted) if wanted else []
         if matches and not any(stream.name.startswith("Emotiv") for stream in matches):
             found = matches[0].description
@@ -82,7 +88,7 @@ class StreamChoice:
             cause += f" (only {_listed(names, ', ')})"
         emotiv = not wanted or any("emotiv" in name.lower() for name in (wanted, *names))
         return SourceAbsent(
-            f"{cause}. Start the headset's LSL sender. {OTHER_COMPUTER}" + f" {EMOTIV_LICENCE}" * emotiv
+            f"{cause}. Start the headset's LSL sender. {OTHER_COMPUTER}" + (f" {EMOTIV_LICENCE}" if emotiv else "")
         )
 
 

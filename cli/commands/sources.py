@@ -1,0 +1,59 @@
+import json
+import logging
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+from .. import options
+
+logger = logging.getLogger("emostream")
+
+Rows = list[dict[str, Any]]
+
+
+def command(
+    as_json: options.Json = False, lsl_scope: options.LslScope = None, lsl_peer: options.LslPeers = None
+) -> None:
+    """List the LSL streams in reach and the BrainFlow boards."""
+    from ...streaming.diagnosis import list_boards, list_streams
+    from ...streaming.electrodes import MONTAGES
+    from ...streaming.lsl_config import configure_lsl
+    from ...streaming.remedies import EMOTIV_LICENCE, OTHER_COMPUTER
+
+    if lsl_scope or lsl_peer:
+        configure_lsl(lsl_scope, lsl_peer)
+    streams, boards = _unless_missing(list_streams), _unless_missing(list_boards)
+    if as_json:
+        print(json.dumps({"lsl": streams, "brainflow": boards, "simulated": list(MONTAGES)}))
+        return
+    print("LSL streams")
+    for stream in streams:
+        _print_stream(stream)
+    if not any(stream["eeg"] for stream in streams):
+        print(f"  No EEG stream is in reach. {OTHER_COMPUTER}\n  {EMOTIV_LICENCE}")
+    print("\nBrainFlow boards, as brainflow:BOARD (EEG channels, rate)")
+    for board in boards:
+        print(f"  {board['source']:<40}{len(board['channels']):>4}{board['rate']:>7g} Hz")
+    print(f"\nSimulated headsets, as simulated:MONTAGE\n  {', '.join(MONTAGES)}")
+
+
+def _unless_missing(listing: Callable[[], Rows]) -> Rows:
+    """One library that does not load need not hide what the other offers."""
+    from ...streaming.errors import SourceError
+
+    try:
+        return listing()
+    except SourceError as error:
+        logger.warning(error)
+        return []
+
+
+def _print_stream(stream: dict[str, Any]) -> None:
+    from ...streaming.stream_description import printable
+
+    rate = f"{stream['rate']:g} Hz" if stream["rate"] else "irregular"
+    facts = f"{stream['name']}, type {stream['type'] or 'none'}, {stream['columns']} columns, {rate}"
+    print(printable(f"  {stream['source']}  ({facts}, id {stream['source_id'] or 'none'}, on {stream['host']})"))
+    for text in (" ".join(stream["channels"]), stream["note"]):
+        for line in textwrap.wrap(printable(text), 100):
+            print(f"      {line}")
