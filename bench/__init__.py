@@ -1,0 +1,1 @@
+"""Measures emostream beside its baselines, on the same samples and in the same run."""
