@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..models.card import Baseline
+from ..models.card import Baseline, Card
 from ..streaming.electrodes import parse_channels
 from ..streaming.errors import DatasetError, OptionError
 from ..streaming.extraction import Conditioning, Extraction
@@ -63,8 +63,8 @@ def plans(request: Request) -> Iterator[Plan]:
         recipes = make_recipes(request.recipes or (DEFAULT_RECIPE,), settings, request.seed)
     else:
         card, population = load_population(request.population)
-        _refuse_changes(request, card.recipe, card.baseline)
         recipes = make_recipes([card.recipe], {**card.options, **settings}, request.seed)
+        _refuse_changes(request, card, recipes[0])
         baseline = card.baseline.label if card.baseline else None
     survey = Survey.of(load_dataset(request.dataset, request.hints, labels))
     baseline = _check_labels(survey, baseline, population)
@@ -84,14 +84,16 @@ def plans(request: Request) -> Iterator[Plan]:
         yield Plan(survey.dataset.name, fitter, trials, _baseline(fitter, trials), population)
 
 
-def _refuse_changes(request: Request, recipe: str, baseline: Baseline | None) -> None:
+def _refuse_changes(request: Request, card: Card, recipe: Recipe[Any]) -> None:
+    chosen = recipe.options.model_dump(mode="json")
     changed = {
-        "--recipe": request.recipes not in ((), (recipe,)),
-        "--baseline": request.baseline not in (None, baseline and baseline.label),
+        "--recipe": request.recipes not in ((), (card.recipe,)),
+        "--baseline": request.baseline not in (None, card.baseline and card.baseline.label),
         "--features": request.features is not None,
         "--window": request.window_s is not None,
         "--hop": request.hop_s is not None,
         "--pick": request.pick is not None,
+        **{f"--set {key}": chosen[key] != card.options.get(key, chosen[key]) for key in recipe.inherited_options},
     }
     if options := [option for option, differs in changed.items() if differs]:
         raise OptionError(
@@ -119,11 +121,12 @@ def _check_labels(survey: Survey, baseline: str | None, population: Fitted | Non
 
 
 def _extraction(recipe: Recipe[Any], common: SignalInfo, survey: Survey, request: Request) -> Extraction:
+    channels = common.channels if request.pick else recipe.choose_channels(common.channels)
     plain = Extraction.of(
-        SignalInfo(common.rate_hz, common.channels if request.pick else recipe.choose_channels(common.channels)),
+        SignalInfo(common.rate_hz, channels),
         *(recipe.features if request.features is None else parse_features(request.features)),
         window_s=recipe.window_s if request.window_s is None else request.window_s,
-        hop_s=recipe.hop_s if request.hop_s is None else request.hop_s,
+        hop_s=recipe.choose_hop_s(len(channels)) if request.hop_s is None else request.hop_s,
     )
     dataset = survey.dataset
     conditioning = Conditioning(average_reference=dataset.average_reference, band_hz=dataset.band_hz)

@@ -77,11 +77,13 @@ class Recipe(ABC, Generic[Options]):
     max_windows: ClassVar[int] = 40_000
     batch: ClassVar[int] = _BLOCK
     """How many windows to score at once."""
-    calibration_folds: ClassVar[int] = 3
+    calibration_folds: int = 3
     """How many more fits a fold spends on calibrating its probabilities."""
     own_reference: ClassVar[bool] = False
     """Whether, with no baseline, each person's features are measured from the mean of their training trials."""
     takes_baseline: ClassVar[bool] = True
+    inherited_options: ClassVar[tuple[str, ...]] = ()
+    """Those that `adapt` cannot change, so that ``--from`` refuses another value."""
 
     def __init__(self, name: str, options: Options, seed: int) -> None:
         self.name, self.options, self.seed = name, options, seed
@@ -89,6 +91,10 @@ class Recipe(ABC, Generic[Options]):
     def choose_channels(self, available: tuple[str, ...]) -> tuple[str, ...]:
         """The default of ``--pick``."""
         return available
+
+    def choose_hop_s(self, channels: int) -> float:
+        """The default of ``--hop`` for this many channels."""
+        return self.hop_s
 
     def extraction(self, plain: Extraction) -> Extraction:
         """Fill in the options of the features and of conditioning. `plain` has what the user and the data set ask."""
