@@ -1,0 +1,128 @@
+"""Scalograms, AlexNet to fc7, a bag of deep features, and a cubic SVM or k-NN (Asghar et al. 2019)."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, field_serializer
+
+from ...streaming.errors import OptionError
+from ...streaming.extraction import Extraction, FeatureSpec
+from ...streaming.features.scalogram import HIGH_HZ, LOW_HZ, Scalogram
+from ..alexnet import FC7_WIDTH
+from ..alexnet.embedding import Embedding, cut_at_embedding
+from ..alexnet.vocabulary import Pooling, Vocabulary
+from ..classifiers import Knn
+from ..steps import Blend, Chain, Classifier, Standardise, Step
+from ..svm import Svm, spread_over_classes
+from .base import Examples, Recipe, RecipeOptions
+
+_SAMPLE_IMAGES = 128  # to normalise and to calibrate by
+_IMAGES_AT_ONCE = 64
+_MOST_CHANNELS_AT_SHORT_HOP = 16
+
+
+class Options(RecipeOptions):
+    weights: Annotated[str, Field(min_length=1)] = "imagenet"
+    """Or "scratch", or the path of a checkpoint."""
+    steps: Annotated[int, Field(ge=1, le=1_000_000)] = 100
+    """Of training from scratch."""
+    quantize: Literal["none", "int8"] = "none"
+    words: Annotated[int, Field(ge=1, le=1000)] = 10
+    """For each class."""
+    pooling: Pooling = "histogram"
+    classifier: Literal["svm", "knn"] = "svm"
+    c: Annotated[float, Field(gt=0)] = 1.0
+    k: Annotated[int, Field(ge=1)] = 2
+    max_images: Annotated[int, Field(ge=1)] = 30_000
+    """About how many a fit puts through the network. Their fc7 take 16 kB each."""
+
+    @field_serializer("weights")
+    def _without_folder(self, weights: str) -> str:
+        """A model file gets passed on, and a path may tell who made it."""
+        return Path(weights).name
+
+
+class AlexNetRecipe(Recipe[Options]):
+    options_type = Options
+    features = ("scalogram",)
+    fit_hop_s = 1.0
+    max_windows = 4000  # all that the SVM takes
+    batch = 4  # whose images are 150 MB at 62 channels
+    takes_baseline = False
+    inherited_options = ("weights", "steps", "quantize")
+
+    def __init__(self, name: str, options: Options, seed: int) -> None:
+        super().__init__(name, options, seed)
+        # From scratch, one more fit would double the time of an evaluation.
+        self.calibration_folds = 0 if options.weights == "scratch" else 1
+
+    def choose_hop_s(self, channels: int) -> float:
+        return self.hop_s if channels <= _MOST_CHANNELS_AT_SHORT_HOP else 1.0
+
+    def extraction(self, plain: Extraction) -> Extraction:
+        if tuple(spec.name for spec in plain.features) != self.features:
+            raise OptionError(f"--features does not apply to {self.name}, which takes scalograms. Leave it out.")
+        self._check_network()
+        low_hz, high_hz = plain.conditioning.band_hz or (LOW_HZ, HIGH_HZ)
+        band = {"low_hz": max(low_hz, LOW_HZ), "high_hz": min(high_hz, HIGH_HZ, 0.45 * plain.rate_hz)}
+        return plain.with_(features=[FeatureSpec(name="scalogram", options=band)])
+
+    def fit(self, examples: Examples) -> Classifier:
+        from ..alexnet.network import Fc7
+        from ..alexnet.quantize import quantized
+        from ..alexnet.scratch import train_network
+        from ..alexnet.weights import fixed_network
+
+        options, channels, scalogram = self.options, len(examples.extraction.channels), examples.features.features[0]
+        assert isinstance(scalogram, Scalogram)
+        signals = scalogram.signals(examples.values)
+        sample = scalogram.images(signals[np.random.default_rng(self.seed).permutation(len(signals))[:_SAMPLE_IMAGES]])
+        if options.weights == "scratch":
+            labels = np.repeat(examples.labels, channels)
+            network = train_network(
+                lambda rows: scalogram.images(signals[rows]), labels, sample, options.steps, self.seed
+            )
+            fc7 = Fc7(network)
+        else:
+            network, fc7 = fixed_network(options.weights)
+        # Fitted in float32 either way, so that quantising changes the network and nothing else.
+        head = self._fit_head(Embedding(fc7, channels), examples)
+        served = quantized(network, sample) if options.quantize == "int8" else fc7
+        return Classifier(Chain(Embedding(served, channels), head))
+
+    def adapt(self, population: Classifier, known: np.ndarray, examples: Examples) -> Classifier:
+        """The person's own vocabulary and classifier share the population's network, so serving costs no more."""
+        embedding, theirs = cut_at_embedding(population.step, len(examples.extraction.channels), len(known))
+        return Classifier(Chain(embedding, Blend((0.5, self._fit_head(embedding, examples)), (0.5, theirs))))
+
+    def _check_network(self) -> None:
+        """Before any recording is read, and before several processes would each start a download."""
+        try:
+            import_module("torch")
+        except (ImportError, OSError) as error:
+            raise OptionError(
+                f'training {self.name} needs PyTorch ({error}). Install the extra: pip install "emostream[alexnet]", '
+                'or in a checkout, pip install ".[alexnet]". Serving the model needs no PyTorch.'
+            ) from None
+        if self.options.weights != "scratch":
+            from ..alexnet.weights import fixed_network
+
+            fixed_network(self.options.weights)
+
+    def _fit_head(self, embedding: Step, examples: Examples) -> Step:
+        options, channels = self.options, len(examples.extraction.channels)
+        rows = spread_over_classes(examples.labels, max(options.max_images // channels, 1))
+        labels, convert = examples.labels[rows], examples.features.converter(None)
+        embedded, batch = np.empty((len(rows), channels * FC7_WIDTH), np.float32), max(_IMAGES_AT_ONCE // channels, 1)
+        for start in range(0, len(rows), batch):
+            embedded[start : start + batch] = embedding(convert(examples.values[rows[start : start + batch]]))
+        vocabulary = Vocabulary.fit(embedded, labels, options.words, options.pooling, self.seed)
+        counts = vocabulary(embedded)
+        if options.classifier == "svm":
+            centre = Standardise(counts.mean(axis=0), np.ones(1))
+            return Chain(vocabulary, centre, Svm.fit(centre(counts), labels, "cubic", options.c))
+        # Whole counts are often equally far apart. Slightly unequal units settle such ties, which rounding would not.
+        skew = Standardise(np.zeros(1), np.random.default_rng(self.seed).uniform(0.99, 1.01, counts.shape[1]))
+        return Chain(vocabulary, skew, Knn.fit(skew(counts), labels, options.k))
