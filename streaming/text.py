@@ -28,6 +28,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+# Decoding as UTF-8 leaves these escapes for the bytes that are not.
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SHOWS_DECIMAL = re.compile(r"[-+]?(?:\d+[.,' ])*\d*([.,])\d+(?:[eE][-+]?\d+)?")
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 
@@ -52,12 +54,24 @@ def read_text(path: Path) -> str:
     return "".join(_read_small(path))
 
 
-def split_rows(path: Path, lines: Iterable[str], delimiter: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
-    """Each row's cells, untrimmed, after the number of the line that it starts on."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def split_rows(
+    path: Path, lines: Iterable[str], delimiter: str, first_line: int, *, one_line: bool = False
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row's cells, untrimmed, after the number of its first line. `one_line` forbids a line break in a cell."""
+    ended = False
+
+    def watched() -> Iterator[str]:
+        nonlocal ended
+        yield from lines
+        ended = True
+
+    reader = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True)
     line = first_line
     try:
         for cells in reader:
+            # The csv module lets a stray quotation mark swallow the lines below it.
+            if ended or (one_line and first_line + reader.line_num > line + 1):
+                raise csv.Error
             yield line, cells
             line = first_line + reader.line_num
     except csv.Error:
@@ -202,7 +216,7 @@ def _tidy(path: Path, lines: Iterable[str]) -> Iterator[str]:
             try:
                 line.encode()
             except UnicodeEncodeError:
-                line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
+                line = line.translate(_WESTERN)
                 if not warned:
                     warned = True
                     logger.warning(

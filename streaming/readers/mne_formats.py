@@ -56,7 +56,7 @@ def from_raw(
 
     def values(picks: list[int], start: int, stop: int) -> Floats:
         with parsing(format):
-            return np.asarray(raw.get_data(picks, start, stop, verbose="error")).T
+            return np.asarray(raw.get_data(np.array(picks), start, stop, verbose="error")).T
 
     def blocks(index: int) -> Iterator[Floats]:
         step = max(1, _SCAN_VALUES // len(labels))

@@ -22,7 +22,7 @@ _EVENTS = re.compile(
     r"status|elements|sti ?(014|101)",
     re.IGNORECASE,
 )
-_STATES = re.compile(r"label|class|condition|emotion|target|(eye ?_?)?state|eye_?detection", re.IGNORECASE)
+_STATES = re.compile(r"label|class|condition|emotion|target|(eye ?_?)?state|eye[ _]?detection", re.IGNORECASE)
 _CONTACT = re.compile(r"(?P<scale>CQ|HSI)[._ ](?P<electrode>\w+)", re.IGNORECASE)
 # A device's readings, and the contact that they stand for. Mind Monitor's are 1 for good, 2 for fair and 4 for bad.
 _CONTACT_SCALES = {"CQ": ((0, 4), (0, 1)), "HSI": ((1, 2, 4), (1, 0.5, 0))}

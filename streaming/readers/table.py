@@ -37,7 +37,7 @@ def read(path: Path, hints: Hints) -> Recording:
         format, layout = identify(find_layout(head), hints)
         labels = layout.labels
         hints = board_hints(labels, hints, layout.rate_hz)
-        candidates = [index for index, label in enumerate(labels) if index in layout.numeric or electrode(label)]
+        candidates = [index for index, label in enumerate(labels) if index in layout.numeric or _says_eeg(label)]
         columns = choose_columns(labels, hints, [index for index in candidates if labels[index] or not any(labels)])
         if len(columns.indices) > MAX_CHANNELS:
             raise RecordingError(
@@ -65,6 +65,10 @@ def read(path: Path, hints: Hints) -> Recording:
         dict.fromkeys(rows.restarts, 0) | find_gaps(labels, rows.beside.__getitem__, rate_hz, clock),
     )
     return check_amplitude(recording, unit_known=all(scales) or format != "CSV")
+
+
+def _says_eeg(label: str) -> bool:
+    return electrode(label) is not None or label.upper().startswith(("EEG ", "EXG "))
 
 
 def _head(lines: Iterator[str]) -> list[str]:

@@ -12,7 +12,7 @@ from ..signal import Floats
 from ..text import parse_number
 
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-"))
-_TIME_OF_DAY = re.compile(r"(?:\S{6,12}[ T_])?(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?) ?(?:[AP]M)?", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"(?:[^:]{6,30}[ T_])?(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
 _DAY_S = 86_400
 
 
@@ -63,7 +63,10 @@ def clock_seconds(cell: str) -> float:
         moment = datetime.fromisoformat(cell)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if match := _TIME_OF_DAY.fullmatch(cell):
-        return int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
+        hour = int(match[1] or 0)
+        if match[4]:
+            hour = hour % 12 + 12 * (match[4].upper() == "PM")
+        return hour * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
     return math.nan
 
 

@@ -82,13 +82,14 @@ def find_layout(head: Sequence[str]) -> TableLayout:
             break
         above.append(cells)
     probe = list(filter(holds_samples, probe)) or probe
-    width = max(map(len, probe))
+    width = max(column + 1 for cells in probe for column, cell in enumerate(cells) if cell)
 
     labels, units, start = [], [], len(above)
-    if (header := _header(above, numeric, width, delimiter)) is not None:
+    titles = [[] if holds_samples(cells) and not _numbers_the_columns(cells, probe) else cells for cells in above]
+    if (header := _header(titles, numeric, width, delimiter)) is not None:
         labels, start = above[header], header + 1
-        if start < len(above) and _gives_units(above[start]):
-            units, start = above[start], start + 1
+        while start < len(above) and not re.search(r"\d|nan", "".join(above[start]), re.IGNORECASE):
+            units, start = units if any(units) else above[start], start + 1
         if delimiter == " " and len(labels) != width:
             raise RecordingError(
                 f"line {header + 1} has {len(labels)} names for {width} columns. Separate the columns with commas."
@@ -127,7 +128,7 @@ def _numbers_the_columns(cells: list[str], probe: Sequence[list[str]]) -> bool:
 
 
 def _gives_units(cells: list[str]) -> bool:
-    return any(microvolts_per(cell.strip("()[]")) for cell in cells) and not any(map(electrode, cells))
+    return any(microvolts_per(cell.strip("()[]")) for cell in cells) or not any(map(str.isalnum, "".join(cells)))
 
 
 def _header(above: Sequence[list[str]], numeric: Sequence[int], width: int, delimiter: str) -> int | None:
@@ -136,7 +137,7 @@ def _header(above: Sequence[list[str]], numeric: Sequence[int], width: int, deli
     for index, cells in enumerate(above):
         electrodes = sum(electrode(cell) is not None for cell in cells)
         named = sum(bool(cells[column]) for column in numeric if column < len(cells))
-        fits = len(cells) == width if delimiter == " " else not any(cells[width + 1 :])
+        fits = len(cells) == width if delimiter == " " else sum(map(bool, cells)) <= 2 * width
         if electrodes > 1 or (2 * named > len(numeric) and (electrodes or fits)):
             merits[index] = (electrodes, not _gives_units(cells), index)
     return max(merits, key=merits.__getitem__, default=None)

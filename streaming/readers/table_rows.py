@@ -21,6 +21,7 @@ logger = logging.getLogger("emostream")
 
 _BLOCK_CELLS = 200_000
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|[a-z/0]+[!?])")
+_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _Row = tuple[int, list[str]]
 
 
@@ -77,8 +78,11 @@ class TableRows:
         if layout.delimiter == " ":
             lines = (line.strip() for line in lines)
         count, short = 0, None
-        for line, cells in split_rows(self._path, lines, layout.delimiter, layout.start + 1):
+        for line, cells in split_rows(self._path, lines, layout.delimiter, layout.start + 1, one_line=True):
             is_whole = len(cells) >= self._least_cells and cells[first].lstrip("-")[:1].isdigit()
+            if cells and cells[0].lower() in _SUMMARIES:
+                logger.warning(f"{self._path}: left out line {line}, which sums up the others.")
+                continue
             if not is_whole or cells[0].startswith(COMMENT_MARKS):
                 if not (words := _words(cells)):
                     continue

@@ -25,6 +25,7 @@ _USUAL_RATES_HZ = (
 _CLOCK_ERROR = 0.015  # An EPOC's "128 Hz" is 126.9 Hz.
 _RATE_MISMATCH = 0.05
 _SETTLE_S = 3.0
+_BURST_SAMPLES = 512
 _COUNTED_TOLERANCE_S = 1.0
 _LONGEST_INTERPOLATION_S = 0.05
 
@@ -60,16 +61,17 @@ def read_clock(stamps_s: Floats) -> Clock | None:
     if not (step_s := rough_step(stamps_s)):
         return None
     stamps_s = _filled(stamps_s)
-    breaks = _breaks(stamps_s, step_s)
-
-    # One slope for all the unbroken runs, each with a start of its own.
-    runs = [(np.arange(len(run)) - (len(run) - 1) / 2, run - run.mean()) for run in np.split(stamps_s, list(breaks))]
-    slope = np.divide(sum(count @ time for count, time in runs), sum(count @ count for count, _ in runs))
-    if not 1e-12 < slope < math.inf:
-        return None
-    jitter_s = math.sqrt(sum(np.square(time - slope * count).sum() for count, time in runs) / len(stamps_s))
-    seconds = float(slope * len(stamps_s))
-    return Clock(float(1 / slope), 3 * jitter_s / seconds, seconds, breaks)
+    for _ in range(2):  # Breaks show better at the true rate, and the rate better without the breaks.
+        breaks = _breaks(stamps_s, step_s)
+        # One slope for all the unbroken runs, each with a start of its own.
+        parts = np.split(stamps_s, list(breaks))
+        runs = [(np.arange(len(part)) - (len(part) - 1) / 2, part - part.mean()) for part in parts]
+        step_s = float(np.divide(sum(count @ time for count, time in runs), sum(count @ count for count, _ in runs)))
+        if not 1e-12 < step_s < 1e12:
+            return None
+    jitter_s = math.sqrt(sum(np.square(time - step_s * count).sum() for count, time in runs) / len(stamps_s))
+    seconds = step_s * len(stamps_s)
+    return Clock(1 / step_s, 3 * jitter_s / seconds, seconds, breaks)
 
 
 def find_gaps(labels: Sequence[str], blocks: Blocks, rate_hz: float, clock: Clock | None = None) -> dict[int, int]:
@@ -90,16 +92,12 @@ def find_gaps(labels: Sequence[str], blocks: Blocks, rate_hz: float, clock: Cloc
 
 def rough_step(stamps: Floats) -> float:
     """The time from one sample to the next in the stamps' own unit, or 0 if they do not advance."""
-    stamps = _filled(stamps)
-    if len(stamps) < 2:
+    steps = np.diff(_filled(stamps))
+    if not steps.any():
         return 0.0
-    step, stride = 0.0, max(1, len(stamps) // 100_000)
-    # The shortest span that evens out bursts is the least likely to hold a break.
-    for lag in sorted({min(span, max(1, len(stamps) // 4)) for span in (16, 128, 1024, 8192)}):
-        low, middle, high = np.percentile(stamps[lag::stride] - stamps[:-lag:stride], (25, 50, 75))
-        step = float(middle) / lag
-        if high - low < 0.05 * middle and lag * np.median(np.diff(stamps[: 2**16])) > middle / 2:
-            break
+    # A long step that comes again and again is a burst and counts; a rare one is a break.
+    longest = np.maximum.reduceat(np.abs(steps), np.arange(0, len(steps), np.clip(len(steps) // 4, 1, _BURST_SAMPLES)))
+    step = float(steps[np.abs(steps) <= 3 * np.median(longest[longest > 0])].mean())
     return step if 1e-12 < step < 1e12 else 0.0
 
 
