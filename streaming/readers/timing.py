@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..continuity import GAP_TOLERANCE_S, CounterWatch, TimestampWatch
+from ..continuity import GAP_TOLERANCE_S, CounterWatch, InterpolationWatch, TimestampWatch
 from ..signal import MAX_RATE_HZ, Floats
 from . import roles
 
@@ -27,7 +27,7 @@ _RATE_MISMATCH = 0.05
 _SETTLE_S = 3.0
 _BURST_SAMPLES = 512
 _COUNTED_TOLERANCE_S = 1.0
-_LONGEST_INTERPOLATION_S = 0.05
+_RESET_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -61,32 +61,22 @@ def read_clock(stamps_s: Floats) -> Clock | None:
     if not (step_s := rough_step(stamps_s)):
         return None
     stamps_s = _filled(stamps_s)
-    for _ in range(2):  # Breaks show better at the true rate, and the rate better without the breaks.
-        breaks = _breaks(stamps_s, step_s)
-        # One slope for all the unbroken runs, each with a start of its own.
-        parts = np.split(stamps_s, list(breaks))
-        runs = [(np.arange(len(part)) - (len(part) - 1) / 2, part - part.mean()) for part in parts]
-        step_s = float(np.divide(sum(count @ time for count, time in runs), sum(count @ count for count, _ in runs)))
-        if not 1e-12 < step_s < 1e12:
-            return None
-    jitter_s = math.sqrt(sum(np.square(time - step_s * count).sum() for count, time in runs) / len(stamps_s))
-    seconds = step_s * len(stamps_s)
-    return Clock(1 / step_s, 3 * jitter_s / seconds, seconds, breaks)
+    # Breaks show better at the true rate, and the rate shows better without the breaks.
+    first = _fit(stamps_s, step_s)
+    return first and _fit(stamps_s, 1 / first.rate_hz)
 
 
 def find_gaps(labels: Sequence[str], blocks: Blocks, rate_hz: float, clock: Clock | None = None) -> dict[int, int]:
     """`Recording.gaps`, by all the evidence that the columns beside the EEG and the clock give."""
-    gaps, done, watch = [], 0, CounterWatch()
+    gaps, watch = [], CounterWatch()
     if (counter := roles.counter_column(labels)) is not None:
-        for values in blocks(counter):
-            gaps += [done + gap for gap in watch.gaps(values)]
-            done += len(values)
+        gaps += _watched(watch.gaps, blocks(counter))
     if clock:
         # A counter knows better, but it cannot show a pause or the loss of a whole cycle.
         least_s = _COUNTED_TOLERANCE_S if watch.counts else 0.0
         gaps += [index for index, jump_s in clock.breaks.items() if abs(jump_s) >= least_s]
     if (interpolated := roles.interpolated_column(labels)) is not None:
-        gaps += _invented_runs(blocks(interpolated), rate_hz)
+        gaps += _watched(InterpolationWatch(rate_hz).gaps, blocks(interpolated))
     return dict.fromkeys(sorted(gaps), 0)
 
 
@@ -111,13 +101,26 @@ def _filled(stamps: Floats) -> Floats:
     return stamps - stamps[0]
 
 
+def _fit(stamps_s: Floats, guessed_step_s: float) -> Clock | None:
+    """One slope for all the unbroken runs, each with a start of its own."""
+    breaks = _breaks(stamps_s, guessed_step_s)
+    runs = [(np.arange(len(run)) - (len(run) - 1) / 2, run - run.mean()) for run in np.split(stamps_s, list(breaks))]
+    step_s = sum(float(count @ time) for count, time in runs) / (sum(float(count @ count) for count, _ in runs) or 1)
+    if not 1e-12 < step_s < 1e12:
+        return None
+    jitter_s = math.sqrt(sum(np.square(time - step_s * count).sum() for count, time in runs) / len(stamps_s))
+    seconds = step_s * len(stamps_s)
+    return Clock(1 / step_s, 3 * jitter_s / seconds, seconds, breaks)
+
+
 def _breaks(stamps_s: Floats, step_s: float) -> dict[int, float]:
     tolerance_s = max(GAP_TOLERANCE_S, step_s / 2)
-    watch = TimestampWatch(1 / step_s, tolerance_s)
     block = int(np.clip(1 / step_s, 64, MAX_RATE_HZ))
-    suspects = set((np.flatnonzero(np.diff(stamps_s) < -_COUNTED_TOLERANCE_S) + 1).tolist())
-    for start in range(0, len(stamps_s), block):
-        suspects.update(start + index for index in watch.gaps(stamps_s[start : start + block]))
+    resets = (np.flatnonzero(np.diff(stamps_s) < -_RESET_S) + 1).tolist()
+    suspects = set(resets)
+    for first, run in zip([0, *resets], np.split(stamps_s, resets), strict=True):
+        blocks = (run[start : start + block] for start in range(0, len(run), block))
+        suspects.update(first + index for index in _watched(TimestampWatch(1 / step_s, tolerance_s).gaps, blocks))
 
     # Unlike a live stream, a file shows whether late samples caught up afterwards, as they do when none was lost.
     lateness = stamps_s - np.arange(len(stamps_s)) * step_s
@@ -132,13 +135,10 @@ def _breaks(stamps_s: Floats, step_s: float) -> dict[int, float]:
     return breaks
 
 
-def _invented_runs(blocks: Iterable[Floats], rate_hz: float) -> list[int]:
-    """Both ends of each long run of interpolated samples, so that no window mixes them with real ones."""
-    edges, done, inside = [], 0, False
+def _watched(gaps: Callable[[Floats], list[int]], blocks: Iterable[Floats]) -> list[int]:
+    """What a watch finds in each block, as indices into all of them."""
+    found, done = [], 0
     for values in blocks:
-        flags = np.concatenate(([inside], values > 0))
-        edges += (np.flatnonzero(flags[1:] != flags[:-1]) + done).tolist()
-        done, inside = done + len(values), flags[-1]
-    runs = zip(edges[::2], [*edges[1::2], done], strict=False)
-    long_runs = [run for run in runs if run[1] - run[0] >= _LONGEST_INTERPOLATION_S * rate_hz]
-    return [edge for run in long_runs for edge in run if 0 < edge < done]
+        found += [done + index for index in gaps(values)]
+        done += len(values)
+    return found

@@ -44,7 +44,7 @@ def test_emotivs_side_signals_give_gaps_contact_and_markers(tmp_path):
     }
     recording = open_recording(write_edf(tmp_path / "a.edf", eeg_columns(SAMPLES) | beside))
     assert recording.info.channels == CHANNELS
-    assert list(recording.gaps) == [200, 210, 400]
+    assert list(recording.gaps) == [206, 210, 400]
     assert recording.markers == (Marker(1, "9"),)
     assert recording.read_contact(299, 301)[:, 2].tolist() == [1, 0]
 

@@ -176,7 +176,7 @@ def test_side_columns_do_not_depend_on_blocks_or_on_spilling_to_disk(opened, mon
     }
     recording = opened(table_text(EEG | beside), AT_128)
     np.testing.assert_array_equal(everything(recording), SAMPLES)
-    assert list(recording.gaps) == [200, 207, 400]
+    assert list(recording.gaps) == [206, 207, 400]
     assert recording.markers == (Marker(0, "calm", 2), Marker(0.5, "7"), Marker(2, "tense", 2))
     contact = recording.read_contact(0, 512)
     np.testing.assert_array_equal(contact[[0, 1, 299, 300, 511], 1], [np.nan, 1, 1, 0.25, 0.25])

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import pyxdf
@@ -35,6 +37,14 @@ def test_our_own_recording_reads_exactly(tmp_path, caplog):
     np.testing.assert_array_equal(recording.read_contact(9, 11), [[np.nan] * 4, first])
     np.testing.assert_array_equal(recording.read_contact(299, 301), [first, [0, 0, 0, 1]])
     assert not caplog.text
+
+
+def test_a_file_of_format_1_still_opens():
+    recording = open_recording(Path(__file__).with_name("format-1.xdf"))
+    assert recording.info == SignalInfo(32, ("Fp1", "Fp2"))
+    np.testing.assert_array_equal(everything(recording), np.arange(128.0).reshape(64, 2))
+    assert (recording.markers, recording.gaps) == ((Marker(0.5, "calm"),), {40: 3})
+    assert recording.read_contact(39, 41).tolist() == [[1, 1], [0.5, 0.5]]
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
@@ -90,7 +100,7 @@ def test_emotivs_streams_give_eeg_contact_markers_and_gaps(tmp_path):
     np.testing.assert_array_equal(everything(recording), SAMPLES)
     np.testing.assert_array_equal(recording.read_contact(5, 6), [[0.25, np.nan, np.nan, 1]])
     assert recording.markers == (Marker(0.5, "3"), Marker(3, "8"))
-    assert list(recording.gaps) == [50, 60, 256]
+    assert list(recording.gaps) == [56, 60, 256]
 
 
 def test_of_two_headsets_the_choice_is_reported_and_can_be_changed(tmp_path, caplog):
