@@ -55,8 +55,9 @@ def fit_all(plan: Plan) -> Fitted:
 
 
 def _outcomes(plan: Plan, split: str, jobs: int) -> list[Outcome]:
+    folds = None if split == "subject" else plan.fitter.recipe.score_folds
     try:
-        return held_out(plan, Protocol(split, folds=None if split == "subject" else 5, calibrate=False), jobs)
+        return held_out(plan, Protocol(split, folds, calibrate=False), jobs)
     except NothingHeldOut as error:
         log.warning(f"the model will carry no score. {error}")
         return []

@@ -79,6 +79,8 @@ class Recipe(ABC, Generic[Options]):
     """How many windows to score at once."""
     calibration_folds: int = 3
     """How many more fits a fold spends on calibrating its probabilities."""
+    score_folds: int = 5
+    """How many fits `train` spends, at most, on scoring one person's model."""
     own_reference: ClassVar[bool] = False
     """Whether, with no baseline, each person's features are measured from the mean of their training trials."""
     takes_baseline: ClassVar[bool] = True
