@@ -2,7 +2,7 @@
 
 Windows slide, so where in its window something happens means nothing. The network is therefore trained on narrow
 strips of the images, for which the convolutions give one column instead of six, and fc6 then gets the same weights
-for all six. That is a quarter of the work. Batch normalisation makes a hundred steps enough, and is folded into the
+for all six. That is a quarter of the work. Batch normalisation makes some dozens of steps enough, and is folded into the
 weights at the end, which leaves a plain AlexNet.
 """
 
@@ -69,7 +69,7 @@ def _through_strips(stages: list[Stage], weights: list[Tensor], values: Tensor) 
 
 def _plain_network(stages: list[Stage], weights: list[Tensor], values: Tensor) -> AlexNet:
     """Widen fc6, and scale each unit so that its sums over these images have a mean of 0 and a variance of 1."""
-    weights[-2] = weights[-2].repeat_interleave(_COLUMNS, dim=1) / _COLUMNS
+    weights[-2] = weights[-2].repeat_interleave(_COLUMNS, dim=1)
     state = {}
     for stage, weight in zip(stages, weights, strict=True):
         state |= {f"{stage.name}.weight": weight, f"{stage.name}.bias": torch.zeros(len(weight))}

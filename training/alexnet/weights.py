@@ -58,7 +58,7 @@ def _tensors(path: Path) -> dict[str, Any]:
         raise OptionError(f"{path} cannot be read, or is cut off: {error.strerror}. {_REMEDY}") from None
     except Exception:  # an unpickler can raise anything
         raise OptionError(
-            f"{path} is not a PyTorch checkpoint, is cut off, or holds more than tensors, which could run code. {_REMEDY}"
+            f"{path} is no PyTorch checkpoint, is cut off, or holds more than tensors, which could run code. {_REMEDY}"
         ) from None
     # Training scripts nest the weights beside the optimiser's state, and DataParallel puts "module." in their names.
     for key in ("state_dict", "model_state_dict", "model"):

@@ -26,7 +26,7 @@ _MOST_CHANNELS_AT_SHORT_HOP = 16
 class Options(RecipeOptions):
     weights: Annotated[str, Field(min_length=1)] = "imagenet"
     """Or "scratch", or the path of a checkpoint."""
-    steps: Annotated[int, Field(ge=1, le=1_000_000)] = 100
+    steps: Annotated[int, Field(ge=1, le=1_000_000)] = 60
     """Of training from scratch."""
     quantize: Literal["none", "int8"] = "none"
     words: Annotated[int, Field(ge=1, le=1000)] = 10
@@ -50,13 +50,14 @@ class AlexNetRecipe(Recipe[Options]):
     fit_hop_s = 1.0
     max_windows = 4000  # all that the SVM takes
     batch = 4  # whose images are 150 MB at 62 channels
+    calibration_folds = 1
     takes_baseline = False
     inherited_options = ("weights", "steps", "quantize")
 
     def __init__(self, name: str, options: Options, seed: int) -> None:
         super().__init__(name, options, seed)
-        # From scratch, one more fit would double the time of an evaluation.
-        self.calibration_folds = 0 if options.weights == "scratch" else 1
+        if options.weights == "scratch":  # every fit trains a network
+            self.calibration_folds, self.score_folds = 0, 3
 
     def choose_hop_s(self, channels: int) -> float:
         return self.hop_s if channels <= _MOST_CHANNELS_AT_SHORT_HOP else 1.0
