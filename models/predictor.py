@@ -58,9 +58,9 @@ class Predictor:
         self._gathering = LiveBaseline(self.model, self._extractor.seconds, seconds)
         return self._gathering.seconds
 
-    def connect(self, info: SignalInfo) -> None:
-        """Say what the chunks from now on hold. Raises `MismatchError` if they do not fit the model."""
-        self._extractor.connect(info)
+    def connect(self, info: SignalInfo, at_s: float | None = None) -> None:
+        """Say what the chunks from now on hold, and where `t` stands. Raises `MismatchError` if they do not fit."""
+        self._extractor.connect(info, at_s)
 
     def push(self, chunk: Chunk, wanted: Wanted | None = None) -> Iterator[Prediction]:
         """The predictions whose windows end within this chunk. Take them all before pushing more."""

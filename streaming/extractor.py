@@ -65,15 +65,15 @@ class Extractor:
         """`QualityWatch.measures` of the window just given."""
         return self._quality.measures
 
-    def connect(self, info: SignalInfo) -> None:
-        """Say what the chunks from now on hold. Raises `MismatchError` if they will not do."""
+    def connect(self, info: SignalInfo, at_s: float | None = None) -> None:
+        """Say what the chunks from now on hold, and where `t` stands. Raises `MismatchError` if they do not fit."""
         columns = self.extraction.columns_in(info)
         if info.rate_hz < self.extraction.rate_hz:
             # Resampling cannot bring back a band that the source is too slow to carry.
             slow = self.extraction.model_copy(update={"rate_hz": info.rate_hz})
             Shaper(slow.conditioning, slow.rate_hz, len(columns), None)
             FeatureSet(slow)
-        self._position = round(self.seconds * self.extraction.rate_hz)
+        self._position = round((self.seconds if at_s is None else at_s) * self.extraction.rate_hz)
         self._waiting, self._waiting_count = [], 0
         self._columns = None if columns == list(range(len(info.channels))) else np.array(columns)
         self._source_rate_hz = info.rate_hz
