@@ -49,10 +49,6 @@ class LiveBaseline:
         self._total = np.zeros(())
         self._count = 0
 
-    @property
-    def progress(self) -> float:
-        return self._count / self._needed
-
     def add(self, window: Window) -> Floats | None:
         """The baseline, once there is enough."""
         if window.values is not None and window.t >= self._first_end_s:

@@ -44,14 +44,13 @@ class Predictor:
         self._measure_from(baseline if stored is None else np.array(stored))
 
     @property
-    def needs_baseline(self) -> bool:
-        """Whether predictions are withheld for want of a baseline, or while a new one is taken."""
-        return self._gathering is not None or (self.model.card.baseline is not None and self._reference is None)
-
-    @property
-    def baseline_progress(self) -> float | None:
-        """From 0 to 1 while a baseline is being taken."""
-        return None if self._gathering is None else self._gathering.progress
+    def baseline_state(self) -> Literal["unused", "missing", "taking", "taken"]:
+        """Predictions are withheld while it is "missing" or "taking"."""
+        if self.model.card.baseline is None:
+            return "unused"
+        if self._gathering:
+            return "taking"
+        return "missing" if self._reference is None else "taken"
 
     def take_baseline(self, seconds: float | None = None) -> float:
         """Take a new baseline from the coming signal, and say how many clean seconds that needs."""
@@ -78,7 +77,7 @@ class Predictor:
         self._smooth = Smoother(self.model.card.smoothing_s, self.model.extraction.hop_s)
 
     def _predict(self, window: Window) -> Prediction:
-        if self.needs_baseline:
+        if self.baseline_state in ("missing", "taking"):
             if self._gathering and (baseline := self._gathering.add(window)) is not None:
                 self._gathering = None
                 self._measure_from(baseline)

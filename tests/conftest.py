@@ -20,3 +20,13 @@ def data():
     """The folder of real recordings."""
     require(SHARED_DATA.is_dir(), "the reference recordings are not in ../shared/data or $EMOSTREAM_TEST_DATA")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def simulated_model(tmp_path_factory):
+    """The demo's model: an EPOC's channels at 128 Hz, for negative, neutral and positive. Its trials lie beside it."""
+    from emostream.training.demo import train_on_simulation
+
+    path = tmp_path_factory.mktemp("simulated") / "simulated.onnx"
+    train_on_simulation(path)
+    return path

@@ -1,0 +1,18 @@
+"""Where predictions go besides the WebSocket.
+
+A kind of output is a module with ``make(address) -> Output`` and a line in `_OUTPUTS`.
+"""
+
+from importlib import import_module
+
+from ...streaming.errors import OptionError
+from .base import Output
+
+_OUTPUTS = {"lsl": "lsl", "osc": "osc", "mqtt": "mqtt", "mqtts": "mqtt"}
+
+
+def make_output(address: str) -> Output:
+    scheme = address.partition(":")[0].lower()
+    if scheme not in _OUTPUTS:
+        raise OptionError(f"--out: there is no output {scheme!r}. Give lsl, osc://HOST:PORT or mqtt://HOST:PORT.")
+    return import_module(f".{_OUTPUTS[scheme]}", __name__).make(address)

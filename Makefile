@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint
+
+demo: .venv/runs
+	$(BIN)/emostream demo $(ARGS)
+
+test: .venv/tests
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+
+lint: .venv/tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright --pythonpath $(BIN)/python
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("emostream needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+
+.venv/runs: pyproject.toml | $(BIN)/python
+	@echo "Installing emostream into .venv"
+	$(PIP) --editable .
+	@touch $@
+
+.venv/tests: pyproject.toml | $(BIN)/python
+	@echo "Installing emostream and its test tools into .venv"
+	$(PIP) --editable '.[dev]' $(WITH)
+	@touch $@ .venv/runs

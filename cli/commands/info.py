@@ -1,0 +1,66 @@
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from .. import options
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="FILE", help="A recording or a model.")],
+    as_json: options.Json = False,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    board: options.Board = None,
+    channels: options.Channels = None,
+) -> None:
+    """Describe a recording or a model."""
+    if file.suffix.lower() == ".onnx" or _starts_like_a_model(file):
+        from ...models.describe import describe_model
+        from ...models.model import Model
+
+        description, in_words = describe_model(Model(file).card), _model_lines
+    else:
+        from ...streaming.describe import describe_recording
+        from ...streaming.hints import Hints
+        from ...streaming.readers import open_recording
+
+        recording = open_recording(file, Hints(rate, unit, board, channels))
+        description, in_words = describe_recording(recording), _recording_lines
+    print(json.dumps(description, allow_nan=False) if as_json else "\n".join(in_words(description)))
+
+
+def _starts_like_a_model(file: Path) -> bool:
+    try:
+        with file.open("rb") as content:
+            return b"\x12\temostream" in content.read(16)  # ONNX's producer name
+    except OSError:
+        return False
+
+
+def _model_lines(model: dict[str, Any]) -> Iterator[str]:
+    yield f"Model:     {model['recipe']}, trained on {model['dataset']} (format {model['format_version']})"
+    yield f"Classes:   {', '.join(model['classes'])}"
+    yield f"Channels:  {' '.join(model['channels'])}, at {model['rate']:g} Hz"
+    yield f"Features:  {', '.join(model['features'])}, over {model['window']:g} s, every {model['hop']:g} s"
+    yield f"Settings:  {', '.join(f'{key}={value}' for key, value in model['options'].items())}"
+    if baseline := model["baseline"]:
+        yield f"Baseline:  it needs about {baseline['seconds']:g} s of {baseline['label']} from each wearer"
+    yield model["verdict"]
+
+
+def _recording_lines(recording: dict[str, Any]) -> Iterator[str]:
+    yield (
+        f"{recording['format']}: {len(recording['channels'])} channels at {recording['rate']:g} Hz, "
+        f"{recording['samples']} samples ({recording['seconds']:.1f} s), {recording['gaps']} gaps"
+    )
+    if not recording["named"]:
+        yield "Its channels have no electrode names. A model needs them: give --channels."
+    if labels := recording["markers"]["labels"]:
+        yield "Markers: " + ", ".join(f"{label!r} x {count}" for label, count in labels.items())
+    yield f"{'Channel':<12}{'Median, uV':>14}{'SD, uV':>12}"
+    for channel, *values in zip(recording["channels"], recording["median_uv"], recording["sd_uv"], strict=True):
+        median, sd = ("-" if value is None else f"{value:.2f}" for value in values)
+        yield f"{channel:<12}{median:>14}{sd:>12}"

@@ -1,0 +1,47 @@
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from .. import options
+
+
+def command(
+    files: Annotated[list[str], Argument(metavar="FILE...", help="Recordings.")],
+    model: Annotated[Path, Option(metavar="FILE", help="A model from train or calibrate.")],
+    format: Annotated[Literal["jsonl", "json", "csv"], Option(metavar="jsonl|csv")] = "jsonl",
+    baseline: options.BaselineFile = None,
+    min_confidence: options.MinConfidence = 0.0,
+    rate: options.Rate = None,
+    unit: options.Unit = None,
+    board: options.Board = None,
+    channels: options.Channels = None,
+) -> None:
+    """Print the prediction messages that serving these recordings would send."""
+    import logging
+
+    from ...models.baseline import recorded_baseline
+    from ...models.model import Model
+    from ...models.predictor import Predictor
+    from ...server.messages import encode
+    from ...server.predictions import csv_lines, prediction_message
+    from ...streaming.hints import Hints
+    from ...streaming.readers import open_recording
+
+    loaded, hints = Model(model), Hints(rate, unit, board, channels)
+    rest = recorded_baseline(loaded, open_recording(baseline, hints)) if baseline else None
+    if loaded.card.baseline and rest is None:
+        logging.getLogger("emostream").warning(
+            f"{model} needs a baseline, so every prediction is withheld. "
+            f"Give the wearer's recording of {loaded.card.baseline.label} with --baseline."
+        )
+    predictions = (
+        prediction_message(file, prediction)
+        for file in files
+        for prediction in Predictor(loaded, baseline=rest, min_confidence=min_confidence).replay(
+            open_recording(Path(file), hints)
+        )
+    )
+    lines = csv_lines(loaded.classes, predictions) if format == "csv" else (f"{encode(each)}\n" for each in predictions)
+    sys.stdout.writelines(lines)

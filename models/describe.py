@@ -1,0 +1,19 @@
+"""A summary of a model, as ``emostream info`` gives it."""
+
+from typing import Any
+
+from .card import Card, verdict
+
+
+def describe_model(card: Card) -> dict[str, Any]:
+    """The fields of ``info --json``: the card, less its fitted arrays, with times in seconds."""
+    fields = card.model_dump(mode="json", exclude={"reference": True, "rate_hz": True, "conditioning": {"spatial"}})
+    return {
+        "format": "emostream model",
+        **fields,
+        "rate": card.rate_hz,
+        "window": card.window_s,
+        "hop": card.hop_s,
+        "features": [spec.name for spec in card.features],
+        "verdict": verdict(card.score),
+    }

@@ -1,0 +1,110 @@
+"""Who may reach the service. Brain signals are personal data, and any web page can call a local port."""
+
+import hmac
+import ipaddress
+from dataclasses import dataclass, field
+from urllib.parse import urlsplit
+
+from starlette.requests import HTTPConnection
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ..streaming.errors import OptionError
+
+MAX_REQUEST_BYTES = 64 * 1024
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+
+@dataclass(frozen=True)
+class Access:
+    token: str | None = field(default=None, repr=False)
+    origins: frozenset[str] = frozenset()
+    """Other sites whose pages may subscribe and post, as `parse_origin` gives them."""
+    hosts: frozenset[str] | None = frozenset()
+    """Names that the service answers to besides loopback's own. None is any."""
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+def parse_origin(text: str) -> str:
+    """An origin as a browser writes it."""
+    if text == "null":  # a page opened from a file
+        return text
+    try:
+        parts = urlsplit(text.strip().lower())
+        if parts.scheme and parts.hostname and parts.path in ("", "/") and "*" not in parts.netloc:
+            usual = parts.port is not None and parts.port == _DEFAULT_PORTS.get(parts.scheme)
+            return f"{parts.scheme}://{parts.netloc.rpartition(':')[0] if usual else parts.netloc}"
+    except ValueError:
+        pass
+    raise OptionError(f"--allow-origin {text} is not an origin. Give one site, such as http://localhost:3000.")
+
+
+class Guard:
+    """Middleware that refuses a request before any route sees it."""
+
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app, self._access = app, access
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            return await self._app(scope, receive, send)
+        refusal = self._refusal(HTTPConnection(scope))
+        if refusal is None and scope["type"] == "http":
+            if (body := await _small_body(scope, receive)) is None:
+                refusal = 413, f"a request may have {MAX_REQUEST_BYTES // 1024} kB at most."
+            else:
+                receive = _replaying(body, receive)
+        if refusal is None:
+            return await self._app(scope, receive, send)
+        status, detail = refusal
+        headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+        await JSONResponse({"detail": detail}, status, headers)(scope, receive, send)
+
+    def _refusal(self, connection: HTTPConnection) -> tuple[int, str] | None:
+        access, host = self._access, connection.headers.get("host", "").lower()
+        name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+        # Otherwise a site could point a name of its own at this machine, and pass for the same origin.
+        if access.hosts is not None and name and not is_loopback(name) and name not in access.hosts:
+            return 403, "this service answers on loopback only. Behind a proxy, name the host with --allow-host."
+        origin = connection.headers.get("origin")
+        if origin is not None and origin.lower() not in {f"http://{host}", f"https://{host}", *access.origins}:
+            return 403, "pages of another origin are refused. Name it with --allow-origin."
+        path = connection.scope["path"]
+        public = connection.scope.get("method") in ("GET", "HEAD") and (
+            path in ("/", "/healthz") or path.startswith("/static/")
+        )
+        if access.token is None or public:
+            return None
+        scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
+        given = bearer.strip() if scheme.lower() == "bearer" else connection.query_params.get("token", "")
+        if hmac.compare_digest(given.encode(errors="replace"), access.token.encode()):
+            return None
+        return 401, "this needs the token, as ?token= or in an `Authorization: Bearer` header."
+
+
+async def _small_body(scope: Scope, receive: Receive) -> bytes | None:
+    """The request's body, or None as soon as it is known to be too large."""
+    if int(HTTPConnection(scope).headers.get("content-length", 0)) > MAX_REQUEST_BYTES:
+        return None
+    body = b""
+    while len(body) <= MAX_REQUEST_BYTES:
+        message = await receive()
+        body += message.get("body", b"")
+        if not message.get("more_body") and len(body) <= MAX_REQUEST_BYTES:
+            return body
+    return None
+
+
+def _replaying(body: bytes, receive: Receive) -> Receive:
+    pending: list[Message] = [{"type": "http.request", "body": body}]
+
+    async def replay() -> Message:
+        return pending.pop() if pending else await receive()
+
+    return replay

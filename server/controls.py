@@ -1,0 +1,58 @@
+"""The routes that act on a stream: a baseline, a marker and recording."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException
+from pydantic import BaseModel, ConfigDict, Field
+
+from .stream import Stream
+
+MAX_LABEL = 1000
+
+
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class BaselineBody(Body):
+    seconds: float | None = None
+
+
+class MarkerBody(Body):
+    label: Annotated[str, Field(min_length=1, max_length=MAX_LABEL)] = "marker"
+
+
+def find_stream(streams: Mapping[str, Stream], name: str) -> Stream:
+    if name not in streams:
+        raise HTTPException(404, f"there is no stream {name!r}. /api/streams lists them.")
+    return streams[name]
+
+
+def control_routes(streams: Mapping[str, Stream]) -> APIRouter:
+    # These are plain functions, which FastAPI runs off the event loop: they wait for the stream's lock.
+    router = APIRouter(prefix="/api/streams/{name}")
+
+    @router.post("/baseline")
+    def take_baseline(name: str, body: BaselineBody | None = None) -> dict[str, float]:
+        """Take a new baseline from the next seconds of clean signal. Predictions are withheld meanwhile."""
+        return {"seconds": find_stream(streams, name).take_baseline(body.seconds if body else None)}
+
+    @router.post("/markers")
+    def add_marker(name: str, body: MarkerBody | None = None) -> dict[str, str | float | bool]:
+        """Label this moment, for subscribers and in the recording."""
+        label = (body or MarkerBody()).label
+        t, recorded = find_stream(streams, name).mark(label)
+        return {"label": label, "t": t, "recorded": recorded}
+
+    @router.post("/recording")
+    def start_recording(name: str) -> dict[str, str | None]:
+        """Start recording to a new file in the server's own folder."""
+        return {"file": find_stream(streams, name).record(True)}
+
+    @router.delete("/recording")
+    def stop_recording(name: str) -> dict[str, str | None]:
+        """Stop recording."""
+        return {"file": find_stream(streams, name).record(False)}
+
+    return router

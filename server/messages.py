@@ -1,0 +1,143 @@
+"""The messages that subscribers get. The JSON Schema is generated from these types."""
+
+import json
+from typing import Literal, NotRequired
+
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+PROTOCOL = 1
+DEFAULT_TYPES = frozenset({"prediction", "status"})
+MEASUREMENTS = frozenset({"quality", "bands", "samples"})
+TYPES = DEFAULT_TYPES | MEASUREMENTS | {"marker", "calibration"}
+
+State = Literal["connecting", "live", "stalled", "ended", "error"]
+
+
+class Score(TypedDict):
+    """How the model's recipe did on trials or people that it was not fitted on."""
+
+    accuracy: float
+    chance: float
+    split: str
+    above_chance: bool
+    p_value: float
+    coverage: float
+    trials: int
+    people: int
+
+
+class ModelInfo(TypedDict):
+    """A stream's model. `window` and `hop` are in seconds, and `verdict` is its score in plain words."""
+
+    name: str
+    recipe: str
+    channels: list[str]
+    window: float
+    hop: float
+    verdict: str
+    baseline: Literal["unused", "missing", "taking", "taken"]
+
+
+class StreamInfo(TypedDict):
+    """A stream as it is now. `rate` and `channels` are the source's; `recording` names the file being written."""
+
+    stream: str
+    state: State
+    detail: str
+    rate: float | None
+    channels: list[str]
+    classes: list[str]
+    score: Score | None
+    model: ModelInfo | None
+    simulated: bool
+    recording: str | None
+    skipped: int
+
+
+class Hello(TypedDict):
+    """The first message on every connection."""
+
+    type: Literal["hello"]
+    protocol: int
+    streams: list[StreamInfo]
+
+
+class Status(StreamInfo):
+    """Sent whenever anything about a stream changes."""
+
+    type: Literal["status"]
+
+
+class Prediction(TypedDict):
+    """One window's label, or the reason why it is withheld. `problems` says what is wrong with each bad channel."""
+
+    type: Literal["prediction"]
+    stream: str
+    seq: int
+    t: float
+    time: float
+    label: str | None
+    probabilities: dict[str, float] | None
+    reason: Literal["poor_signal", "artefact", "gap", "no_baseline", "uncertain"] | None
+    bad_channels: list[str]
+    problems: NotRequired[dict[str, str]]
+    lsl_time: NotRequired[float]
+
+
+class ChannelQuality(TypedDict):
+    """`contact` is the device's own figure, from 0 to 1, where it has one."""
+
+    ok: bool
+    problem: str | None
+    sd_uv: float
+    mains_uv: float
+    contact: float | None
+
+
+class Quality(TypedDict):
+    """Each channel over the last window."""
+
+    type: Literal["quality"]
+    stream: str
+    t: float
+    channels: dict[str, ChannelQuality]
+    bad_channels: list[str]
+
+
+class Bands(TypedDict):
+    """DE in nats by band and channel. `asymmetry` is ln of right alpha power less ln of left, on `asymmetry_pair`."""
+
+    type: Literal["bands"]
+    stream: str
+    t: float
+    de: dict[str, dict[str, float]]
+    asymmetry: float | None
+    asymmetry_pair: list[str] | None
+
+
+class Samples(TypedDict):
+    """The signal up to `t`, less offset and mains: a row a sample, a column a channel, in microvolts."""
+
+    type: Literal["samples"]
+    stream: str
+    t: float
+    rate: float
+    channels: list[str]
+    samples: list[list[float]]
+
+
+class Marker(TypedDict):
+    """A labelled moment, or a stretch of `duration` seconds."""
+
+    type: Literal["marker"]
+    stream: str
+    t: float
+    time: float
+    label: str
+    duration: float
+
+
+StreamMessage = Status | Prediction | Quality | Bands | Samples | Marker
+Message = Hello | StreamMessage
+
+encode = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":")).encode

@@ -1,0 +1,35 @@
+"""A prediction as a message, and as a row of CSV."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..models.predictor import Prediction
+from ..streaming.csv_cells import csv_line
+from . import messages
+
+
+def prediction_message(stream: str, prediction: Prediction) -> messages.Prediction:
+    message: messages.Prediction = {
+        "type": "prediction",
+        "stream": stream,
+        "seq": prediction.seq,
+        "t": prediction.t,
+        "time": time.time(),
+        "label": prediction.label,
+        "probabilities": prediction.probabilities,
+        "reason": prediction.reason,
+        "bad_channels": list(prediction.problems),
+    }
+    if prediction.problems:
+        message["problems"] = dict(prediction.problems)
+    if prediction.lsl_time is not None:
+        message["lsl_time"] = prediction.lsl_time
+    return message
+
+
+def csv_lines(classes: Sequence[str], predictions: Iterable[messages.Prediction]) -> Iterator[str]:
+    fields = ("stream", "seq", "t", "time", "label", "reason")
+    yield csv_line([*fields, "bad_channels", *(f"probability.{label}" for label in classes)])
+    for message in predictions:
+        probabilities = map((message["probabilities"] or {}).get, classes)
+        yield csv_line([*(message[field] for field in fields), " ".join(message["bad_channels"]), *probabilities])

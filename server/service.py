@@ -1,0 +1,146 @@
+"""Puts a running service together from its settings."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from contextlib import ExitStack, asynccontextmanager, closing
+from functools import cache
+from itertools import count
+from pathlib import Path
+
+from fastapi import APIRouter, FastAPI
+
+from ..models.baseline import recorded_baseline
+from ..models.card import verdict
+from ..models.model import Model
+from ..models.predictor import Predictor
+from ..streaming.errors import OptionError
+from ..streaming.extractor import check_fits
+from ..streaming.files import check_writable
+from ..streaming.hints import Hints
+from ..streaming.readers import open_recording
+from ..streaming.sources import Source, SourceOptions, make_source, split_name
+from ..streaming.sources.replay import ReplaySource
+from .app import create_app
+from .config import ServeConfig, SourceConfig
+from .controls import control_routes
+from .hub import Hub
+from .listening import Listener
+from .outputs import make_output
+from .stream import Stream
+from .taping import Taping
+
+MAX_NAME = 200
+
+log = logging.getLogger("emostream")
+
+Routes = Callable[[Mapping[str, Stream], ServeConfig, ExitStack], APIRouter]
+"""Makes more routes. It leaves what has to be undone at the end on the stack."""
+
+
+def serve(
+    config: ServeConfig,
+    routes: Sequence[Routes] = (),
+    listener: Listener | None = None,
+    on_ready: Callable[[str], object] | None = None,
+) -> None:
+    """Serve until Ctrl-C or SIGTERM."""
+    if not config.source:
+        raise OptionError("there is nothing to serve. Give --source, such as lsl, a recording or simulated:epoc.")
+    with ExitStack() as stack:
+        listener = listener or stack.enter_context(closing(Listener(config)))
+        if config.lsl_scope or config.lsl_peer:
+            from ..streaming.lsl_config import configure_lsl
+
+            configure_lsl(config.lsl_scope, config.lsl_peer)
+        if config.record:
+            check_writable(config.record / "recording")
+        hub = Hub([stack.enter_context(closing(make_output(address))) for address in config.out])
+        streams = _make_streams(config, hub)
+        stack.callback(_stop, streams)
+        inlets = _marker_inlets(config, streams, stack)
+        url = listener.url
+
+        @asynccontextmanager
+        async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+            with hub.running():
+                log.info(f"Serving on {url} (Ctrl-C stops it)")
+                for start in (*(stream.start for stream in streams.values()), *inlets):
+                    start()
+                if on_ready:
+                    asyncio.get_running_loop().call_soon(on_ready, url)
+                yield
+
+        routers = [control_routes(streams), *(make(streams, config, stack) for make in routes)]
+        listener.run(create_app(hub, listener.access, config.max_subscribers, lifespan, routers, fixed=True))
+
+
+def _make_streams(config: ServeConfig, hub: Hub) -> dict[str, Stream]:
+    load_model = cache(_load_model)
+    entries = [(entry, *_name_and_address(entry)) for entry in config.sources()]
+    given = [name for _, name, _ in entries if name is not None]
+    if twice := [name for name in given if given.count(name) > 1]:
+        raise OptionError(f"two sources are called {twice[0]}. Give each its own NAME=.")
+    streams: dict[str, Stream] = {}
+    for entry, name, address in entries:
+        hints = Hints(entry.rate, entry.unit, entry.board, entry.channels)
+        source = make_source(address, SourceOptions(hints, entry.speed, entry.loop))
+        name = name or _free_name(source.name, {*given, *streams})
+        if entry.baseline and not entry.model:
+            raise OptionError("--baseline needs the --model that it is for.")
+        predictor = _predictor(load_model(entry.model), entry, source, hints) if entry.model else None
+        taping = Taping(name, config.record or config.data_dir / "recordings", on=config.record is not None)
+        streams[name] = Stream(name, source, hub, taping, predictor)
+    return streams
+
+
+def _name_and_address(entry: SourceConfig) -> tuple[str | None, str]:
+    name, address = split_name(entry.source) if entry.name is None else (entry.name, entry.source)
+    if name is not None and not (
+        0 < len(name) <= MAX_NAME and name.isprintable() and "/" not in name and name.strip(". ")
+    ):
+        raise OptionError(f"{name!r} cannot name a stream. Use up to {MAX_NAME} printable characters, with no /.")
+    beside = entry.folder / address
+    return name, str(beside) if entry.folder != Path() and address and beside.exists() else address
+
+
+def _free_name(wanted: str, taken: set[str]) -> str:
+    wanted = "".join(letter if letter.isprintable() and letter != "/" else "_" for letter in wanted[:MAX_NAME]) or "eeg"
+    names = (f"{wanted}-{number}" if number > 1 else wanted for number in count(1))
+    return next(name for name in names if name not in taken)
+
+
+def _load_model(path: Path) -> Model:
+    model = Model(path)
+    score = model.card.score
+    log.log(logging.INFO if score and score.above_chance else logging.WARNING, f"{path}: {verdict(score)}")
+    return model
+
+
+def _predictor(model: Model, entry: SourceConfig, source: Source, hints: Hints) -> Predictor:
+    if isinstance(source, ReplaySource):
+        check_fits(source.recording, model.extraction)
+    baseline = recorded_baseline(model, open_recording(entry.baseline, hints)) if entry.baseline else None
+    return Predictor(model, baseline=baseline, min_confidence=entry.min_confidence)
+
+
+def _marker_inlets(config: ServeConfig, streams: Mapping[str, Stream], stack: ExitStack) -> list[Callable[[], None]]:
+    """Gives the functions that start them."""
+    if not config.markers:
+        return []
+    from ..streaming.marker_inlet import MarkerInlet
+
+    def mark_all(label: str, age_s: float) -> None:
+        for stream in streams.values():
+            stream.mark(label, age_s)
+
+    inlets = [MarkerInlet(address, mark_all) for address in config.markers]
+    for inlet in inlets:
+        stack.callback(inlet.stop)
+    return [inlet.start for inlet in inlets]
+
+
+def _stop(streams: Mapping[str, Stream]) -> None:
+    for wait in (False, True):
+        for stream in streams.values():
+            stream.stop(wait=wait)

@@ -1,0 +1,231 @@
+"""One source's way to the hub, on a thread of its own."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import cast
+
+from ..models.predictor import Predictor
+from ..streaming.acquisition import Acquisition, Item, Status
+from ..streaming.errors import OptionError, RecordingError
+from ..streaming.signal import Chunk, Marker, SignalInfo
+from ..streaming.sources import Source
+from . import messages
+from .classifying import Classifying
+from .hub import Hub
+from .monitor import Monitor
+from .taping import Taping
+
+_RECENT_S = 8.0
+_STOP_WAIT_S = 5.0
+
+log = logging.getLogger("emostream")
+
+Tap = Callable[[Item], None]
+"""Called on the stream's thread with all that the source gives, after the stream has dealt with it."""
+
+
+class Stream:
+    """Any thread but the event loop's may call the public methods."""
+
+    def __init__(self, name: str, source: Source, hub: Hub, taping: Taping, predictor: Predictor | None) -> None:
+        self.name, self.source, self.hub = name, source, hub
+        self.info: SignalInfo | None = None
+        self.seconds = 0.0
+        """Of signal dealt with so far."""
+        self.lock = threading.RLock()
+        """Held while an item is dealt with."""
+        self.taps: list[Tap] = []
+        self._acquisition = Acquisition(source)
+        self._classifying = Classifying(name, hub, self._acquisition)
+        self._taping = taping
+        self._monitor: Monitor | None = None
+        self._recent: deque[tuple[float, Chunk]] = deque()  # each after the time of its start
+        self._connected_s, self._connected_samples = 0.0, 0
+        self._status = Status("connecting")
+        self._bug = ""
+        self._announced: tuple[object, ...] = ()
+        self._dropped = hub.metrics.dropped_samples.labels(name)
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=f"stream-{name}", daemon=True)
+        if predictor:
+            self._classifying.use(predictor)
+        self._announce()
+
+    def start(self) -> None:
+        self._acquisition.start()
+        self._thread.start()
+
+    def stop(self, *, wait: bool = True) -> None:
+        """To stop many at once, call each without `wait` first."""
+        self._stopping.set()
+        self._acquisition.stop(wait=wait)
+        if wait:
+            if self._thread.is_alive():
+                self._thread.join(_STOP_WAIT_S)
+            with self.lock:
+                self._taping.stop()
+
+    def use(self, predictor: Predictor) -> None:
+        """Change the model. It starts on the recent signal, so subscribers miss nothing."""
+        with self.lock:
+            self._classifying.use(predictor)
+            if self.info:
+                self._classifying.connect(self.info, self._recent_start_s(), (chunk for _, chunk in self._recent))
+            self._announce()
+
+    def take_baseline(self, seconds: float | None) -> float:
+        with self.lock:
+            if (predictor := self._classifying.predictor) is None:
+                raise OptionError("this stream has no model to take a baseline for. Serve it with --model.")
+            if self._status.state == "ended":
+                raise OptionError("this stream has ended. Give a recording of rest with --baseline instead.")
+            seconds = predictor.take_baseline(seconds)
+            self._announce()
+            return seconds
+
+    def mark(self, label: str, age_s: float = 0.0) -> tuple[float, bool]:
+        """Label this moment. Gives its `t`, and whether a recording took it."""
+        now_s = self._acquisition.received_s if self.source.live else self.seconds
+        marker = Marker(max(now_s - age_s, 0.0), label)
+        with self.lock:
+            return marker.onset_s, self._mark(marker)
+
+    def record(self, on: bool) -> str | None:
+        """Start or stop recording. Gives the name of the file concerned, if there is one yet."""
+        with self.lock:
+            ending = self._taping.file_name
+            if on:
+                self._taping.start(self.info, self.seconds)
+            else:
+                self._taping.stop()
+            self._announce()
+            if on and self._taping.failure:
+                raise RecordingError(self._taping.failure)
+            return self._taping.file_name or ending
+
+    def _run(self) -> None:
+        taken_at = time.monotonic()
+        while not self._stopping.is_set():
+            # What is waiting already came in during the last round.
+            waiting_since = taken_at if self._acquisition.backlog_s else None
+            items = self._acquisition.take()
+            taken_at = time.monotonic()
+            for item in items:
+                with self.lock:
+                    self._guarded(item, waiting_since or taken_at)
+                if self._stopping.is_set() and not self.source.live:
+                    break
+
+    def _guarded(self, item: Item, arrived_at: float) -> None:
+        try:
+            self._deal_with(item, arrived_at)
+            for tap in tuple(self.taps):
+                tap(item)
+            self._bug = ""
+        except Exception as error:
+            if not self._bug:
+                log.exception(f"{self.name}: processing failed, and starts afresh.")
+            self._bug = f"processing failed unexpectedly ({error!r}). The log has the details."
+            self._monitor = None
+            self._recent.clear()
+            if self.info:
+                self._classifying.connect(self.info, self.seconds)
+        self._announce()
+
+    def _deal_with(self, item: Item, arrived_at: float) -> None:
+        if isinstance(item, Chunk):
+            self._push(item, arrived_at)
+        elif isinstance(item, SignalInfo):
+            self.info, self._monitor = item, None
+            self._connected_s, self._connected_samples = self.seconds, 0
+            self._recent.clear()
+            self._taping.connect(item, self.seconds)
+            self._classifying.connect(item, self.seconds)
+        elif isinstance(item, Marker):
+            self._mark(item)
+        else:
+            self._status = item
+            if item.state == "ended":
+                self._taping.stop()
+
+    def _push(self, chunk: Chunk, arrived_at: float) -> None:
+        assert self.info is not None
+        start_s = self.seconds
+        self._connected_samples += chunk.dropped + len(chunk.samples)
+        self.seconds = self._connected_s + self._connected_samples / self.info.rate_hz
+        try:
+            if not self._stopping.is_set():
+                self._classifying.push(chunk, arrived_at)
+        finally:
+            self._taping.write(chunk)
+        if chunk.dropped:
+            self._dropped.inc(chunk.dropped)
+        self._measure(self.info, chunk, start_s)
+        self._recent.append((start_s, chunk))
+        while len(self._recent) > 1 and self._recent[1][0] < self.seconds - _RECENT_S:
+            self._recent.popleft()
+
+    def _measure(self, info: SignalInfo, chunk: Chunk, start_s: float) -> None:
+        kinds = frozenset(kind for kind in messages.MEASUREMENTS if self.hub.wants(self.name, kind))
+        if not kinds:
+            self._monitor = None
+            return
+        if self._monitor is None or self._monitor.kinds != kinds:
+            self._monitor = Monitor(self.name, info, self._recent[0][0] if self._recent else start_s, kinds)
+            for _, past in self._recent:
+                self._monitor.catch_up(past)
+        for message in self._monitor.push(chunk):
+            self.hub.publish(message)
+
+    def _recent_start_s(self) -> float:
+        return self._recent[0][0] if self._recent else self.seconds
+
+    def _mark(self, marker: Marker) -> bool:
+        recorded = self._taping.mark(marker)
+        self.hub.publish(
+            messages.Marker(
+                type="marker",
+                stream=self.name,
+                t=marker.onset_s,
+                time=time.time(),
+                label=marker.label,
+                duration=marker.duration_s,
+            )
+        )
+        return recorded
+
+    def _announce(self) -> None:
+        """Send a status if anything in it has changed."""
+        classifying, predictor = self._classifying, self._classifying.predictor
+        state, detail = self._status.state, self._status.detail
+        if fault := self._bug or (classifying.mismatch if state == "live" else ""):
+            state, detail = "error", fault
+        detail = " ".join(filter(None, (detail, classifying.detail, self._taping.failure)))
+        baseline = predictor and predictor.baseline_state
+        current = (state, detail, self.info, predictor, baseline, self._taping.file_name)
+        if current == self._announced:
+            return
+        if self._announced and current[:2] != self._announced[:2]:
+            level = logging.WARNING if state in ("error", "stalled") or (detail and state == "live") else logging.INFO
+            log.log(level, f"{self.name}: {state}" + (f": {detail}" if detail else ""))
+        self._announced = current
+        score = predictor.model.card.score if predictor else None
+        self.hub.publish(
+            messages.Status(
+                type="status",
+                stream=self.name,
+                state=state,
+                detail=detail,
+                rate=self.info.rate_hz if self.info else None,
+                channels=list(self.info.channels) if self.info else [],
+                classes=list(predictor.model.classes) if predictor else [],
+                score=cast(messages.Score, score.model_dump()) if score else None,
+                model=classifying.describe(),
+                simulated=self.source.simulated,
+                recording=self._taping.file_name,
+                skipped=classifying.skipped,
+            )
+        )

@@ -1,0 +1,31 @@
+"""A model of the simulated headset, for the demo."""
+
+from contextlib import closing
+from itertools import product
+from pathlib import Path
+
+from ..streaming.csv_cells import csv_line
+from ..streaming.electrodes import MONTAGES
+from ..streaming.recorder import Recorder
+from ..streaming.signal import Chunk, SignalInfo
+from ..streaming.simulation import STATES, Simulator
+from .plan import Request
+from .train import train
+
+_INFO = SignalInfo(128.0, MONTAGES["epoc"])
+_TRIALS = 4
+_TRIAL_S = 20
+
+
+def train_on_simulation(output: Path) -> None:
+    """Writes the trials and their manifest beside the model."""
+    rows = [("file", "label")]
+    for seed, (trial, state) in enumerate(product(range(_TRIALS), STATES), 1):
+        simulator = Simulator(_INFO.channels, _INFO.rate_hz, seed)
+        simulator.state = state
+        with closing(Recorder(output.with_name(f"{state}{trial}.xdf"), _INFO)) as recorder:
+            recorder.write(Chunk(simulator.generate(round(_TRIAL_S * _INFO.rate_hz))))
+        rows.append((recorder.path.name, state))
+    manifest = output.with_name("simulated.csv")
+    manifest.write_text("".join(map(csv_line, rows)), encoding="utf-8")
+    train(Request(str(manifest)), output)
