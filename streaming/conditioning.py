@@ -8,6 +8,7 @@ from .compiled import kernel
 from .extraction import Conditioning
 from .filter_design import bandpass, highpass, notch
 from .filters import FilterBank
+from .lanes import CHANNEL_LANES, load, padded, spread, store, where
 from .signal import Floats
 
 MAX_UV = 1e7
@@ -39,7 +40,7 @@ class Cleaner:
     def __call__(self, raw: Floats) -> Cleaned:
         if self._state is None:
             self._state = _first_state(raw)
-        level, jumps = np.empty(raw.shape), np.zeros(raw.shape[1])
+        level, jumps = np.empty(raw.shape), np.empty(raw.shape[1])
         _level(raw, self._state, level, jumps)
         with_mains = self._highpass(level)
         return Cleaned(self._notches(with_mains) if self._notches else with_mains, with_mains, jumps)
@@ -52,27 +53,34 @@ def _first_state(raw: Floats) -> Floats:
     if len(raw) > 3:
         steps = np.diff(np.where(np.abs(raw) <= MAX_UV, raw, 0.0), axis=0)
         state[2] = np.sort(np.abs(steps), axis=0)[len(steps) // 2]
-    return state
+    return padded(state)
 
 
 @kernel
 def _level(raw: Floats, state: Floats, out: Floats, jumps: Floats) -> None:
-    last, offset, typical = state[0], state[1], state[2]
+    wide, counts = padded(raw), np.empty((1, state.shape[1]))
+    for first in range(0, raw.shape[1], CHANNEL_LANES):
+        last, offset = load(state, 0, first, CHANNEL_LANES), load(state, 1, first, CHANNEL_LANES)
+        typical, count = load(state, 2, first, CHANNEL_LANES), spread(0.0, last)
+        for row in range(len(raw)):
+            value = load(wide, row, first, CHANNEL_LANES)
+            present, begun = abs(value) <= MAX_UV, abs(last) <= MAX_UV
+            step = where(present, value - last, np.nan)  # NaN fails every comparison below
+            limit = where(_GLITCH_STEPS * typical < _GLITCH_UV, _GLITCH_UV, _GLITCH_STEPS * typical)
+            glitch = limit < abs(step)
+            offset = where(begun, where(glitch, offset + step, offset), value)
+            count = count + glitch
+            typical = where(present & begun, typical + (where(glitch, limit, abs(step)) - typical) * (1 / 64), typical)
+            last = where(present, value, last)
+            store(wide, row, first, where(abs(last) <= MAX_UV, last - offset, 0.0))
+        for row, carried in enumerate((last, offset, typical)):
+            store(state, row, first, carried)
+        store(counts, 0, first, count)
     for row in range(len(raw)):
         for channel in range(raw.shape[1]):
-            value = raw[row, channel]
-            if abs(value) <= MAX_UV:
-                step = value - last[channel]
-                limit = max(_GLITCH_UV, _GLITCH_STEPS * typical[channel])
-                if np.isnan(step):
-                    offset[channel] = value
-                else:
-                    if abs(step) > limit:
-                        offset[channel] += step
-                        jumps[channel] += 1
-                    typical[channel] += (min(abs(step), limit) - typical[channel]) / 64
-                last[channel] = value
-            out[row, channel] = 0.0 if np.isnan(last[channel]) else last[channel] - offset[channel]
+            out[row, channel] = wide[row, channel]
+    for channel in range(raw.shape[1]):
+        jumps[channel] = counts[0, channel]
 
 
 class Shaper:

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from .compiled import kernel
+from .lanes import CHANNEL_LANES, load, padded, spread, store, where
 from .signal import Floats
 
 _ZERO_CROSSINGS = 12
@@ -16,39 +17,74 @@ class FilterBank:
     """Runs each of some equally long cascades of second-order sections over every channel, starting from rest."""
 
     def __init__(self, cascades: Sequence[Floats], channel_count: int) -> None:
-        # One lane a cascade and channel, so that a single vectorised loop covers them all.
-        coefficients = np.stack(cascades, axis=-1)[:, [0, 1, 2, 4, 5]]
-        self._coefficients = np.ascontiguousarray(np.repeat(coefficients, channel_count, axis=-1))
-        self._state = np.zeros((len(coefficients), 2, self._coefficients.shape[-1]))
+        self._cascades = np.array(cascades, np.float64)
+        self._width = len(cascades) * channel_count
+        # Two rows a section.
+        self._state = padded(np.zeros((2 * self._cascades[..., 0].size, channel_count)))
 
     def __call__(self, samples: Floats) -> Floats:
         """``(samples, channels)`` to ``(samples, cascades * channels)``, one cascade's channels after another's."""
-        filtered = np.empty((len(samples), self._state.shape[-1]))
-        _filter(self._coefficients, self._state, samples, filtered)
+        filtered = np.empty((len(samples), self._width))
+        _filter(self._cascades, self._state, np.ascontiguousarray(samples, np.float64), filtered)
         return filtered
+
+    def sum_powers(self, samples: Floats, out: Floats) -> None:
+        """Filter, but keep only the sums and the sums of squares, as the two rows of `out`."""
+        _sum_powers(self._cascades, self._state, np.ascontiguousarray(samples, np.float64), out)
 
 
 @kernel
-def _filter(coefficients: Floats, state: Floats, samples: Floats, out: Floats) -> None:
-    channels, lanes = samples.shape[1], out.shape[1]
-    for row in range(len(samples)):
-        for cascade in range(lanes // channels):
-            for channel in range(channels):
-                out[row, cascade * channels + channel] = samples[row, channel]
-    for section in range(len(state)):
-        b0, b1, b2 = coefficients[section, 0], coefficients[section, 1], coefficients[section, 2]
-        a1, a2 = coefficients[section, 3], coefficients[section, 4]
-        near, far = state[section, 0], state[section, 1]
-        for row in range(len(samples)):
-            for lane in range(lanes):
-                x = out[row, lane]
-                y = b0[lane] * x + near[lane]
-                near[lane] = b1[lane] * x - a1[lane] * y + far[lane]
-                far[lane] = b2[lane] * x - a2[lane] * y
-                out[row, lane] = y
-        for lane in range(lanes):
-            if abs(near[lane]) + abs(far[lane]) < 1e-60:  # a flat channel would decay into slow subnormal numbers
-                near[lane] = far[lane] = 0.0
+def _filter(cascades: Floats, state: Floats, samples: Floats, out: Floats) -> None:
+    wide, block = padded(samples), np.empty((len(samples), CHANNEL_LANES))
+    for cascade in range(len(cascades)):
+        for first in range(0, samples.shape[1], CHANNEL_LANES):
+            _run_cascade(cascades, cascade, state, wide, first, block)
+            _place(block, len(samples), out, cascade * samples.shape[1] + first, samples.shape[1] - first)
+
+
+@kernel
+def _sum_powers(cascades: Floats, state: Floats, samples: Floats, out: Floats) -> None:
+    wide, block = padded(samples), np.empty((max(len(samples), 2), CHANNEL_LANES))
+    for cascade in range(len(cascades)):
+        for first in range(0, samples.shape[1], CHANNEL_LANES):
+            _run_cascade(cascades, cascade, state, wide, first, block)
+            total = squares = spread(0.0, load(block, 0, 0, CHANNEL_LANES))
+            for row in range(len(samples)):
+                y = load(block, row, 0, CHANNEL_LANES)
+                total, squares = total + y, squares + y * y
+            store(block, 0, 0, total)
+            store(block, 1, 0, squares)
+            _place(block, 2, out, cascade * samples.shape[1] + first, samples.shape[1] - first)
+
+
+@kernel
+def _run_cascade(cascades: Floats, cascade: int, state: Floats, wide: Floats, first: int, block: Floats) -> None:
+    """Filter the channels from `first` into `block`, in transposed direct form II."""
+    for section in range(cascades.shape[1]):
+        b0, b1, b2 = cascades[cascade, section, 0], cascades[cascade, section, 1], cascades[cascade, section, 2]
+        a1, a2 = cascades[cascade, section, 4], cascades[cascade, section, 5]
+        slot = 2 * (cascade * cascades.shape[1] + section)
+        near, far = load(state, slot, first, CHANNEL_LANES), load(state, slot + 1, first, CHANNEL_LANES)
+        for row in range(len(wide)):
+            x = load(block, row, 0, CHANNEL_LANES) if section else load(wide, row, first, CHANNEL_LANES)
+            y = b0 * x + near
+            near = b1 * x + far - a1 * y
+            far = b2 * x - a2 * y
+            store(block, row, 0, y)
+        faded = abs(near) + abs(far) < 1e-60  # a flat channel would decay into slow subnormal numbers
+        store(state, slot, first, where(faded, 0.0, near))
+        store(state, slot + 1, first, where(faded, 0.0, far))
+
+
+@kernel
+def _place(block: Floats, rows: int, out: Floats, column: int, remaining: int) -> None:
+    """Copy a block's rows to `out` from `column`, without the lanes beyond the `remaining` channels."""
+    for row in range(rows):
+        if remaining >= CHANNEL_LANES:
+            store(out, row, column, load(block, row, 0, CHANNEL_LANES))
+        else:
+            for lane in range(remaining):
+                out[row, np.uint64(column + lane)] = block[row, lane]
 
 
 class Resampler:

@@ -7,27 +7,25 @@ carries over from one window to the next.
 """
 
 from collections import deque
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ..compiled import kernel
 from ..extraction import Extraction
+from ..lanes import load, spread, store
 from ..signal import Floats
 from .base import MIN_VARIANCE, Feature
 
 _Ranks = NDArray[np.unsignedinteger]
 
 _RADIUS_SDS = 0.2
-_LANES = 32
-# Rows of the table of templates, whose columns are in the order of their first samples. The first three are followed
-# by the same for the second and third sample: its rank, and the start and length of its run of neighbours.
-_RANK, _START, _LENGTH, _PAIRS, _TRIPLES, _ROWS = 0, 3, 6, 9, 10, 11
+_RANK_LANES, _VALUE_LANES = 32, 8
+# Rows of the table of templates, whose columns are in the order of their first samples. For each of a template's three
+# samples, there is its rank, and the start and the length of its run of neighbours.
+_RANK, _START, _LENGTH = 0, 3, 6
+_END, _PAIRS, _TRIPLES = 9, 10, 11  # of the first sample's run; the matches of the first two samples, and of all three
+_BY_TIME, _ROWS = 12, 13  # the ranks again, in time order
 
 
 class ApproximateEntropy(Feature):
@@ -65,9 +63,9 @@ class _SortedWindow:
     """The latest samples of each channel, ``(channels, samples)``, in time order and in rising order."""
 
     def __init__(self, length: int, channel_count: int) -> None:
-        rank_type = np.uint16 if length < 2**16 - _LANES else np.uint32
+        rank_type = np.uint16 if length < 2**16 else np.uint32
         self._samples = np.zeros((channel_count, length))
-        self._rising = np.zeros((channel_count, length + 1))  # the search for runs looks one beyond the end
+        self._rising = np.zeros((channel_count, length + _VALUE_LANES))
         self._order = np.tile(np.arange(length, dtype=rank_type), (channel_count, 1))
         self._logarithms = np.log(np.arange(length).clip(min=1))
 
@@ -79,12 +77,10 @@ class _SortedWindow:
         # NumPy's own order of summing, since in a quantised signal the last bit of r can decide a match.
         variance = self._samples.var(axis=1)
         radius = np.where(variance > flat_variance, _RADIUS_SDS * np.sqrt(variance), np.inf)
-        ends, entropy = np.empty_like(self._order), np.zeros(len(radius))
-        _find_ends(self._rising, radius, np.zeros(len(radius), np.uint64), ends)
-        length = ends.shape[1]
-        scratch = np.empty((3, length + 2), ends.dtype)
-        table = np.zeros((_ROWS, length + _LANES), ends.dtype)
-        _entropies(self._order, ends, self._logarithms, scratch, table, entropy)
+        length, entropy = self._order.shape[1], np.zeros(len(radius))
+        table = np.zeros((_ROWS, length + _RANK_LANES), self._order.dtype)
+        table[_RANK, :length] = np.arange(length)
+        _entropies(self._rising, self._order, radius, self._logarithms, table, entropy)
         return entropy
 
 
@@ -120,31 +116,14 @@ def _merge(fresh: Floats, fresh_order: _Ranks, samples: Floats, order: _Ranks, r
 
 
 @kernel
-def _find_ends(rising: Floats, radius: Floats, reached: NDArray[np.uint64], ends: _Ranks) -> None:
-    """For each rank, the first that is more than the radius above it.
-
-    One of two pointers advances at each step. The step has no branch to mispredict, and the channels take turns so
-    that none waits for its own last comparison.
-    """
-    length = np.uint64(ends.shape[1])
-    for step in range(length + length):
-        for channel in range(len(ends)):
-            end = reached[channel]
-            rank = step - end
-            ends[channel, rank] = end
-            beyond = rising[channel, end] - rising[channel, rank] > radius[channel]
-            reached[channel] = end + np.uint64((end < length) & ~beyond)
-
-
-@kernel
-def _entropies(order: _Ranks, ends: _Ranks, logarithms: Floats, scratch: _Ranks, table: _Ranks, out: Floats) -> None:
+def _entropies(rising: Floats, order: _Ranks, radii: Floats, logarithms: Floats, table: _Ranks, out: Floats) -> None:
     length = order.shape[1]
     for channel in range(len(out)):
-        if ends[channel, 0] == length:  # flat
+        if not rising[channel, length - 1] - rising[channel, 0] > radii[channel]:  # flat
             continue
-        _tabulate(order[channel], ends[channel], scratch, table)
-        for first in range(0, length, _LANES):
-            _count_matches(table, first, table[_START, first], ends[channel, min(first + _LANES, length) - 1])
+        _find_runs(rising, channel, length, radii[channel], table)
+        _look_ahead(order[channel], table)
+        _count_matches(length, table)
         pairs = triples = 0.0
         for rank in range(length):
             pairs += logarithms[table[_PAIRS, rank]]
@@ -153,62 +132,58 @@ def _entropies(order: _Ranks, ends: _Ranks, logarithms: Floats, scratch: _Ranks,
 
 
 @kernel
-def _tabulate(order: _Ranks, ends: _Ranks, scratch: _Ranks, table: _Ranks) -> None:
+def _find_runs(rising: Floats, channel: int, length: int, radius: float, table: _Ranks) -> None:
+    """Both ends of a run only rise with the rank, so each is one pass of a pointer."""
+    one, start, end = np.uint64(1), np.uint64(0), np.uint64(0)
+    for first in range(0, length, _VALUE_LANES):
+        values = load(rising, channel, first, _VALUE_LANES)
+        highest = rising[channel, min(first + _VALUE_LANES, length) - 1]
+        ends = spread(end, values)
+        while end < length and not rising[channel, end] - highest > radius:
+            ends = ends + (rising[channel, end] - values <= radius)
+            end += one
+        store(table, _END, first, ends)
+    # Nearness is mutual, so a run starts after all the ranks whose own runs do not reach it.
+    for first in range(0, length, _RANK_LANES):
+        ranks = load(table, _RANK, first, _RANK_LANES)
+        starts = spread(start, ranks)
+        while start < length and table[_END, start] < min(first + _RANK_LANES, length):
+            starts = starts + (table[_END, start] <= ranks)
+            start += one
+        store(table, _START, first, starts)
+        store(table, _LENGTH, first, load(table, _END, first, _RANK_LANES) - starts)
+
+
+@kernel
+def _look_ahead(order: _Ranks, table: _Ranks) -> None:
+    """Fill in each template's second and third sample."""
     length = len(order)
-    # Nearness is mutual, so a run starts after the last rank whose own run ends at or before it.
-    starts, start = table[_START], 0
     for rank in range(length):
-        starts[rank] = 0
-    for rank in range(length):
-        starts[ends[rank]] = rank + 1
-    for rank in range(length):
-        start = max(start, starts[rank])
-        time = order[rank]
-        table[_RANK, rank] = scratch[0, time] = rank
-        starts[rank] = scratch[1, time] = start
-        table[_LENGTH, rank] = scratch[2, time] = ends[rank] - start
-    for time in range(length, length + 2):  # beyond the window: matches nothing, and nothing matches it
-        scratch[0, time], scratch[1, time], scratch[2, time] = length, 0, 0
+        table[_BY_TIME, order[rank]] = rank
+    # Beyond the window is a rank that lies in no run, and whose own run is empty.
+    table[_BY_TIME, length] = table[_BY_TIME, length + 1] = length
+    table[_LENGTH, length] = 0
     for rank in range(length):
         time = order[rank]
         for lag in range(1, 3):
-            later = time + np.uint64(lag)
-            table[_RANK + lag, rank] = scratch[0, later]
-            table[_START + lag, rank] = scratch[1, later]
-            table[_LENGTH + lag, rank] = scratch[2, later]
+            later = table[_BY_TIME, time + np.uint64(lag)]
+            table[_RANK + lag, rank] = later
+            table[_START + lag, rank] = table[_START, later]
+            table[_LENGTH + lag, rank] = table[_LENGTH, later]
 
 
-@intrinsic
-def _count_matches(_typing: Any, table: Any, _first: Any, _start: Any, _stop: Any) -> Any:
-    """For the `_LANES` columns from `first`, count the columns from `start` to `stop` whose ranks lie in their runs.
-
-    Numba has no vector type, so this loop is in LLVM's, which becomes NEON, SSE, AVX2 or AVX-512 as the processor has.
-    """
-
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        array, (first, start, stop) = context.make_array(table)(context, builder, arguments[0]), arguments[1:]
-        vector = ir.VectorType(context.get_data_type(table.dtype), _LANES)
-
-        def cell(row: int, column: Any) -> Any:
-            return cgutils.get_item_pointer(context, builder, table, array, [cgutils.intp_t(row), column])
-
-        def lanes(row: int) -> Any:
-            return builder.bitcast(cell(row, first), vector.as_pointer())
-
-        def in_run(lag: int, column: Any) -> Any:
-            rank = builder.insert_element(vector(None), builder.load(cell(_RANK + lag, column)), cgutils.int32_t(0))
-            ranks = builder.shuffle_vector(rank, rank, ir.VectorType(cgutils.int32_t, _LANES)(None))
-            return builder.icmp_unsigned("<", builder.sub(ranks, starts[lag]), lengths[lag])  # wraps if below the start
-
-        starts = [builder.load(lanes(_START + lag), align=1) for lag in range(3)]
-        lengths = [builder.load(lanes(_LENGTH + lag), align=1) for lag in range(3)]
-        counts = {row: cgutils.alloca_once_value(builder, vector(None)) for row in (_PAIRS, _TRIPLES)}
-        with cgutils.for_range(builder, stop, start) as loop:
-            match = in_run(0, loop.index)
-            for lag, count in enumerate(counts.values(), 1):
-                match = builder.and_(match, in_run(lag, loop.index))
-                builder.store(builder.add(builder.load(count), builder.zext(match, vector)), count)
-        for row, count in counts.items():
-            builder.store(builder.load(count), lanes(row), align=1)
-
-    return types.void(table, types.intp, types.intp, types.intp), generate
+@kernel
+def _count_matches(length: int, table: _Ranks) -> None:
+    for first in range(0, length, _RANK_LANES):
+        start0, length0 = load(table, _START, first, _RANK_LANES), load(table, _LENGTH, first, _RANK_LANES)
+        start1, length1 = load(table, _START + 1, first, _RANK_LANES), load(table, _LENGTH + 1, first, _RANK_LANES)
+        start2, length2 = load(table, _START + 2, first, _RANK_LANES), load(table, _LENGTH + 2, first, _RANK_LANES)
+        pairs = triples = spread(0, start0)
+        last = min(first + _RANK_LANES, length) - 1
+        for other in range(np.uint64(table[_START, first]), np.uint64(table[_END, last])):
+            # A rank below the start of a run wraps round to beyond its length.
+            pair = (table[_RANK, other] - start0 < length0) & (table[_RANK + 1, other] - start1 < length1)
+            pairs = pairs + pair
+            triples = triples + (pair & (table[_RANK + 2, other] - start2 < length2))
+        store(table, _PAIRS, first, pairs)
+        store(table, _TRIPLES, first, triples)

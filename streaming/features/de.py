@@ -19,28 +19,20 @@ class DifferentialEntropy(Feature):
         self._sums = SegmentSums(extraction, 2, len(self.names))
 
     def push(self, segment: Floats) -> None:
-        _sum_powers(self._filters(segment), self._sums.next())
+        self._filters.sum_powers(segment, self._sums.next())
 
     def value(self) -> Floats:
-        entropy = np.empty(len(self.names))
-        _entropy(self._sums.ring, self._window, entropy)
-        return entropy
+        spreads = np.zeros((2, len(self.names)))
+        _spreads(self._sums.ring, self._window, spreads)
+        return 0.5 * np.log(spreads[0])  # NumPy's logarithm is vectorised, and Numba's is not
 
 
 @kernel
-def _sum_powers(samples: Floats, out: Floats) -> None:
-    out[:] = 0.0
-    for row in range(len(samples)):
-        for lane in range(samples.shape[1]):
-            out[0, lane] += samples[row, lane]
-            out[1, lane] += samples[row, lane] ** 2
-
-
-@kernel
-def _entropy(ring: Floats, count: int, out: Floats) -> None:
-    for lane in range(len(out)):
-        total = squares = 0.0
-        for segment in range(len(ring)):
-            total += ring[segment, 0, lane]
-            squares += ring[segment, 1, lane]
-        out[lane] = 0.5 * np.log(2 * np.pi * np.e * max(squares / count - (total / count) ** 2, MIN_VARIANCE))
+def _spreads(ring: Floats, count: int, out: Floats) -> None:
+    """2 pi e var, in the first row of `out`."""
+    for segment in range(len(ring)):
+        for power in range(2):
+            for lane in range(out.shape[1]):
+                out[power, lane] += ring[segment, power, lane]
+    for lane in range(out.shape[1]):
+        out[0, lane] = 2 * np.pi * np.e * max(out[1, lane] / count - (out[0, lane] / count) ** 2, MIN_VARIANCE)
