@@ -49,7 +49,7 @@ class Acquisition:
         self.received = 0
         """How many samples have arrived, over all connections."""
         self.received_s = 0.0
-        """The same in seconds of signal: "now", for a marker."""
+        """The same in seconds of signal."""
         self.backlog_s = 0.0
         """Seconds of signal that wait to be taken."""
         self.rate_suspect = False
@@ -61,6 +61,7 @@ class Acquisition:
         self._thread = threading.Thread(target=self._run, name=f"acquire-{source.name}", daemon=True)
         self._last_bug = ""
         self._silent = False
+        self._latest = (0.0, 0.0, 0.0)  # `received_s`, when it was reached, and until when more is not yet due
 
     def start(self) -> None:
         self._thread.start()
@@ -80,6 +81,11 @@ class Acquisition:
             items, self._items, self.backlog_s = self._items, [], 0.0
             self._changed.notify_all()
         return [item for item, _ in items]
+
+    def onset_s(self, age_s: float = 0.0) -> float:
+        """Where the moment `age_s` ago lies in the signal, for a marker. Samples still on their way count."""
+        received_s, heard_at, covered_until = self._latest
+        return max(0.0, received_s + min(time.monotonic() - age_s, covered_until) - heard_at)
 
     def _run(self) -> None:
         while not self._stopping.is_set() and self.status.state != "ended":
@@ -135,6 +141,7 @@ class Acquisition:
                 self._silent = False
                 self.received += count
                 self.received_s = first_s + (self.received - first) / rate_hz
+                self._latest = (self.received_s, now, silence.covered_until)
                 self.rate_suspect = rate.suspect
                 if source.live and self.backlog_s + count / rate_hz > limit_s:
                     dropped_s += self._drop_oldest(limit_s * _KEPT_ON_OVERFLOW - count / rate_hz)
@@ -199,13 +206,13 @@ class _Silence:
     """Says when a live source has been quiet for too long, and every second after that."""
 
     def __init__(self) -> None:
-        self.since = self._covered_until = time.monotonic()
+        self.since = self.covered_until = time.monotonic()
         self._check_at = self.since + _SILENCE_S + _GRACE_S
 
     def heard(self, signal_s: float, now: float) -> None:
         self.since = now
-        self._covered_until = min(max(self._covered_until, now) + signal_s, now + _SILENCE_S)
-        self._check_at = max(now + _SILENCE_S, self._covered_until + _GRACE_S)
+        self.covered_until = min(max(self.covered_until, now) + signal_s, now + _SILENCE_S)
+        self._check_at = max(now + _SILENCE_S, self.covered_until + _GRACE_S)
 
     def is_time_to_check(self, now: float) -> bool:
         if now < self._check_at:

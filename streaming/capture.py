@@ -44,9 +44,7 @@ def record(
     heard: deque[Marker] = deque()
     with ExitStack() as cleanup:
         if markers:
-            inlet = MarkerInlet(
-                markers, lambda label, age_s: heard.append(Marker(acquisition.received_s - age_s, label))
-            )
+            inlet = MarkerInlet(markers, lambda label, age_s: heard.append(Marker(acquisition.onset_s(age_s), label)))
             inlet.start()
             cleanup.callback(inlet.stop)
         acquisition.start()

@@ -8,6 +8,8 @@ import numpy as np
 from .signal import Floats
 
 GAP_TOLERANCE_S = 0.2
+LONGEST_CHUNK_S = 2.5
+"""The most that a live sender stamps as a whole. EmotivPRO can send 2 s at a time."""
 _MEMORY_S = 10.0
 _STEPS_TO_TRUST = 32
 _LONGEST_INVENTION_S = 0.05

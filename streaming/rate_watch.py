@@ -3,6 +3,7 @@
 from collections import deque
 from statistics import median
 
+from .continuity import LONGEST_CHUNK_S
 from .signal import Chunk
 
 _SPAN_S = 1.0
@@ -28,8 +29,11 @@ class RateWatch:
     def add(self, chunk: Chunk, now_s: float) -> None:
         self._count += len(chunk.samples)
         self._arriving.add(self._count, now_s)
-        if chunk.timestamps is not None:
-            self._stamped.add(self._count, float(chunk.timestamps[-1]))
+        if (stamps := chunk.timestamps) is not None:
+            # Only the last stamp of a sender's chunk need be a true one, but a backlog holds many such chunks.
+            is_backlog = len(stamps) > LONGEST_CHUNK_S * self._rate_hz
+            for back in reversed(range(0, len(stamps), round(self._rate_hz / 4) if is_backlog else len(stamps))):
+                self._stamped.add(self._count - back, float(stamps[-1 - back]))
         rates = [rate for rate in (self._stamped.rate_hz, self._arriving.rate_hz) if rate]
         if not rates or any(_AGREES[0] < rate / self._rate_hz < _AGREES[1] for rate in rates):
             self.suspect, self.detail = False, ""

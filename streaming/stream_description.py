@@ -11,7 +11,7 @@ import numpy as np
 
 from .errors import MismatchError
 from .hints import EegColumns, Hints, choose_columns, microvolts_per
-from .readers.roles import counter_column, event_columns
+from .readers.roles import counter_column, event_columns, interpolated_column
 from .signal import MIN_RATE_HZ, Floats, SignalInfo
 
 FORMAT = 1
@@ -139,7 +139,7 @@ def eeg_layout(description: StreamDescription, hints: Hints) -> Layout:
         columns=columns,
         scale_uv=np.array([(units[index] or 1.0) * (factors[index] or 1.0) for index in columns.indices]),
         counter_column=counter_column(labels),
-        interpolated_column=next((index for index, label in enumerate(labels) if "interpolat" in label.lower()), None),
+        interpolated_column=interpolated_column(labels),
         event_columns=tuple(index for index in events if index not in columns.indices),
         unit_known=description.is_integer or all(units[index] for index in columns.indices),
     )

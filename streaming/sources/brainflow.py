@@ -70,9 +70,7 @@ class BrainFlowSource(DeviceSource):
             self._shim.start_stream(round(_RING_S * self._info.rate_hz))
         except self._brainflow.BrainFlowError as error:
             raise self._explain(error.exit_code) from None
-        board = self._board
-        events = () if board.marker_row is None else (board.marker_row,)
-        layout = Layout(self._columns, self._scale_uv, counter_column=board.counter_row, event_columns=events)
+        layout = Layout(self._columns, self._scale_uv, counter_column=self._board.counter_row)
         self._begin(layout, self._info.rate_hz, StampWatch(self._info.rate_hz))
         return self._info
 

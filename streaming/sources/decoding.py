@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..continuity import GAP_TOLERANCE_S, CounterWatch, InterpolationWatch, TimestampWatch
+from ..continuity import GAP_TOLERANCE_S, LONGEST_CHUNK_S, CounterWatch, InterpolationWatch, TimestampWatch
 from ..readers.markers import marker_label
 from ..signal import Chunk, Floats, Marker
 from ..stream_description import Layout
@@ -15,7 +15,6 @@ LookAhead = Callable[[], Floats | None]
 
 # A counter sees any loss but one of whole laps, and a lap takes a second or more.
 _TOLERANCE_WITH_COUNTER_S = 0.9
-_LONGEST_CHUNK_S = 2.5
 _EVEN_S = 1e-6
 _FLOAT32_COUNTS_TO = 2**24
 
@@ -110,7 +109,7 @@ class StampWatch:
         run_start = -self._run
         for start in chunk_starts:
             run_s, run_start = (start - run_start) / self._rate_hz, start
-            if self._tolerance_s / 4 < run_s <= _LONGEST_CHUNK_S and not self._exact:
+            if self._tolerance_s / 4 < run_s <= LONGEST_CHUNK_S and not self._exact:
                 slacks_s[start] = run_s
         self._run = len(timestamps) - run_start
 

@@ -15,7 +15,9 @@ _LONGEST_CHUNK_S = 10.0
 
 
 def make(address: str, options: SourceOptions) -> "ReplaySource":
-    return ReplaySource(open_recording(Path(address).expanduser(), options.hints), options)
+    # A shell leaves the ~ in NAME=~/FILE alone.
+    path = Path(address).expanduser() if address.startswith("~/") else Path(address)
+    return ReplaySource(open_recording(path, options.hints), options)
 
 
 class ReplaySource(Source):

@@ -101,6 +101,7 @@ class EmotivPro(Sender):
             unit="microvolts",
             **options,
         )
+        self.address = self.address if name else f"lsl:{self.name}"
 
     def rows(self, samples):
         index = self.sent + np.arange(len(samples))
