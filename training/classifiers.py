@@ -1,15 +1,22 @@
 """Classifiers as steps. Each takes labels counted from 0, and gives a small class as much say as a large one."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
 
 from .graph import Graph
-from .steps import Step
+from .steps import Affine, Step
 from .svm import spread_over_classes
 
 _MAX_STORED_VALUES = 4_000_000  # 16 MB in the model file
+_MAX_FOREST_WINDOWS = 10_000
 _SHARE_FLOOR = 0.05  # keeps the logarithm of no votes finite
 
 
@@ -43,3 +50,71 @@ class Knn(Step):
         _, nearest = graph.ops("TopK", 2, nearness, np.array([self.k]))
         shares = graph.op("ReduceSum", graph.op("Gather", self.votes, nearest), np.array([1]), keepdims=0)
         return graph.op("Log", graph.op("Add", shares, _SHARE_FLOOR))
+
+
+@dataclass(frozen=True)
+class Forest(Step):
+    """The logarithm of a random forest's probabilities: 120 trees of depth 10, splitting nodes of 8 windows or more."""
+
+    machine: Any
+
+    @classmethod
+    def fit(cls, inputs: np.ndarray, labels: np.ndarray, seed: int) -> Self:
+        kept = spread_over_classes(labels, _MAX_FOREST_WINDOWS)
+        machine = RandomForestClassifier(
+            120, max_depth=10, min_samples_split=8, class_weight="balanced", random_state=seed
+        )
+        return cls(machine.fit(inputs[kept], labels[kept]))
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        return np.log(self.machine.predict_proba(inputs) + _SHARE_FLOOR)
+
+    def export(self, graph: Graph, source: str) -> str:
+        trees, count = [each.tree_ for each in self.machine.estimators_], len(self.machine.classes_)
+        owners = np.repeat(np.arange(len(trees)), [tree.node_count for tree in trees])
+        numbers = np.concatenate([np.arange(tree.node_count) for tree in trees])
+        left, right, columns, thresholds, shares = (
+            np.concatenate([getattr(tree, field) for tree in trees])
+            for field in ("children_left", "children_right", "feature", "threshold", "value")
+        )
+        leaves, rounded = left < 0, thresholds.astype(np.float32)
+        probabilities = graph.op(
+            "TreeEnsembleRegressor",
+            source,
+            domain="ai.onnx.ml",
+            n_targets=count,
+            nodes_treeids=owners.tolist(),
+            nodes_nodeids=numbers.tolist(),
+            nodes_modes=["LEAF" if leaf else "BRANCH_LEQ" for leaf in leaves],
+            nodes_featureids=columns.clip(0).tolist(),
+            # Rounded down, so that every float32 falls on the same side as it does in scikit-learn.
+            nodes_values=np.where(rounded > thresholds, np.nextafter(rounded, -np.inf), rounded).tolist(),
+            nodes_truenodeids=left.clip(0).tolist(),
+            nodes_falsenodeids=right.clip(0).tolist(),
+            target_treeids=owners[leaves].repeat(count).tolist(),
+            target_nodeids=numbers[leaves].repeat(count).tolist(),
+            target_ids=list(range(count)) * int(leaves.sum()),
+            target_weights=(shares[leaves].ravel() / len(trees)).tolist(),
+        )
+        return graph.op("Log", graph.op("Add", probabilities, _SHARE_FLOOR))
+
+
+def logistic_regression(inputs: np.ndarray, labels: np.ndarray, c: float = 1.0) -> Affine:
+    """With an L2 penalty."""
+    machine = LogisticRegression(C=c, class_weight="balanced", max_iter=300)
+    with bounded_effort():
+        machine.fit(inputs, labels)
+    return class_scores(machine.coef_.T, np.asarray(machine.intercept_))
+
+
+def class_scores(weights: np.ndarray, bias: np.ndarray) -> Affine:
+    """A column a class. For two classes scikit-learn has only one, the log-odds of the second."""
+    return Affine(weights, bias) if len(bias) > 1 else Affine(weights * [-0.5, 0.5], bias * [-0.5, 0.5])
+
+
+@contextmanager
+def bounded_effort() -> Iterator[None]:
+    """For a fit whose limit on iterations is meant to be reached: nothing that a user could do would change it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        yield

@@ -8,7 +8,9 @@ import numpy as np
 from sklearn.svm import SVC
 
 from .graph import Graph
-from .steps import Step
+from .steps import Select, Step
+
+Kernel = Literal["rbf", "cubic", "linear"]
 
 _MAX_WINDOWS = 4000  # fitting grows with their square, and serving with the support vectors
 
@@ -20,9 +22,8 @@ class Svm(Step):
     machine: Any
 
     @classmethod
-    def fit(
-        cls, inputs: np.ndarray, labels: np.ndarray, kernel: Literal["rbf", "cubic", "linear"], c: float = 1.0
-    ) -> "Svm":
+    def fit(cls, inputs: np.ndarray, labels: np.ndarray, kernel: Kernel, c: float = 1.0, width: float = 1.0) -> "Svm":
+        """`width` divides scikit-learn's usual gamma, so a larger one gives a smoother boundary."""
         kept = spread_over_classes(labels, _MAX_WINDOWS)
         inputs = inputs[kept].astype(np.float64)
         machine = SVC(
@@ -30,7 +31,7 @@ class Svm(Step):
             kernel="rbf" if kernel == "rbf" else "poly",
             degree=3 if kernel == "cubic" else 1,
             coef0=1.0,
-            gamma=1 / (inputs.shape[1] * (inputs.var() or 1.0)),  # pyright: ignore[reportArgumentType]
+            gamma=1 / (width * inputs.shape[1] * (inputs.var() or 1.0)),  # pyright: ignore[reportArgumentType]
             class_weight="balanced",
             decision_function_shape="ovo",
         )
@@ -75,6 +76,27 @@ class Svm(Step):
             sides[pair, first, second - 1], sides[pair, second, first] = 1, -1
         # With two classes alone, scikit-learn counts the second as positive.
         return sides.reshape(len(sides), -1) * (-1 if count == 2 else 1)
+
+
+@dataclass(frozen=True)
+class OneVsRest(Step):
+    """One machine a class, against all the others. A class's score is its machine's margin."""
+
+    machines: tuple[Svm, ...]
+
+    @classmethod
+    def fit(
+        cls, inputs: np.ndarray, labels: np.ndarray, kernel: Kernel, c: float = 1.0, width: float = 1.0
+    ) -> "OneVsRest":
+        sides = ((labels == label).astype(int) for label in np.unique(labels))
+        return cls(tuple(Svm.fit(inputs, side, kernel, c, width) for side in sides))
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        return np.column_stack([machine(inputs)[:, 1] for machine in self.machines])
+
+    def export(self, graph: Graph, source: str) -> str:
+        both_sides = graph.op("Concat", *(machine.export(graph, source) for machine in self.machines), axis=1)
+        return Select(np.arange(1, 2 * len(self.machines), 2)).export(graph, both_sides)
 
 
 def spread_over_classes(labels: np.ndarray, limit: int) -> np.ndarray:

@@ -15,6 +15,13 @@ _FEATURES = {
     "apen": "apen.ApproximateEntropy",
     "hjorth": "hjorth.Hjorth",
     "covariance": "covariance.BandCovariance",
+    "statistics": "statistics.Statistics",
+    "power": "power.BandPower",
+    "hoc": "hoc.HigherOrderCrossings",
+    "asymmetry": "power.Asymmetry",
+    "regions": "regions.Regions",
+    "band_apen": "band_apen.BandEntropy",
+    "emd": "emd.ModeEntropy",
     "waveform": "waveform.Waveform",
     "scalogram": "scalogram.Scalogram",
 }

@@ -1,36 +1,24 @@
 """Differential entropy, linear discriminant analysis and a support vector machine (Chen et al. 2019)."""
 
-from typing import Annotated
+from typing import Literal
 
 import numpy as np
-from pydantic import Field
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
-from ..steps import Affine, Chain, Classifier, Standardise
-from ..svm import Svm
-from .base import Examples, Recipe, RecipeOptions
+from ..projections import discriminants
+from .base import Examples
+from .staged import Positive, Reduction, Staged, StagedOptions
 
 
-class Options(RecipeOptions):
-    shrinkage: Annotated[float, Field(ge=0, le=1)] = 0.5
-    c: Annotated[float, Field(gt=0)] = 1.0
+class Options(StagedOptions):
+    reduction: Literal["lda", "none"] = "lda"
+    # New trials fall between the tight clusters that LDA makes of the old ones, where a narrow kernel sees nothing.
+    width: Positive = 10.0
 
 
-class DeLdaSvm(Recipe[Options]):
+class DeLdaSvm(Staged[Options]):
     options_type = Options
 
-    def fit(self, examples: Examples) -> Classifier:
-        scale = Standardise.fit(examples.inputs)
-        scaled = scale(examples.inputs)
-        project = discriminants(scaled, examples.labels, self.options.shrinkage)
-        return Classifier(Chain(scale, project, Svm.fit(project(scaled), examples.labels, "rbf", self.options.c)))
-
-
-def discriminants(inputs: np.ndarray, labels: np.ndarray, shrinkage: float) -> Affine:
-    """The projection of LDA, to one dimension less than there are classes."""
-    if shrinkage:
-        lda = LinearDiscriminantAnalysis(solver="eigen", shrinkage=shrinkage)
-    else:
-        lda = LinearDiscriminantAnalysis(solver="svd")  # which alone copes with a singular covariance
-    weights = lda.fit(inputs, labels).scalings_[:, : labels.max()]
-    return Affine(weights, -inputs.mean(axis=0) @ weights)
+    def reduce(self, scaled: np.ndarray, examples: Examples) -> Reduction | None:
+        if self.options.reduction == "none":
+            return None
+        return Reduction(discriminants(scaled, examples.labels, self.options.shrinkage))

@@ -1,0 +1,67 @@
+"""Each region's first principal component, t-tests on its features, and a perceptron (Rahman et al. 2020)."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...streaming.extraction import Extraction, FeatureSpec
+from ...streaming.features.regions import first_component, region_columns
+from ..selection import t_tests
+from ..steps import Select
+from ..svm import Kernel
+from .base import Examples, Sampler
+from .staged import Blinks, ClassifierName, Reduction, Staged, StagedOptions, within_band
+
+_BAND_HZ = (1.0, 35.0)
+_BEST_FEW = 5
+
+
+class Options(StagedOptions):
+    blinks: Blinks = "remove"
+    reduction: Literal["ttest", "none"] = "ttest"
+    classifier: ClassifierName = "mlp"
+    kernel: Kernel = "cubic"
+    p: Annotated[float, Field(gt=0, le=1)] = 0.05
+
+
+class PcaTtest(Staged[Options]):
+    options_type = Options
+    features = ("regions",)
+    fit_hop_s = 1.0
+    max_windows = 10_000
+    calibration_folds = 2
+
+    def extraction(self, plain: Extraction) -> Extraction:
+        return super().extraction(within_band(plain, *_BAND_HZ))
+
+    @property
+    def fits_extraction(self) -> bool:
+        return True
+
+    def fit_extraction(self, extraction: Extraction, sample: Sampler) -> Extraction:
+        extraction = super().fit_extraction(extraction, sample)
+        samples = sample(extraction).reshape(-1, len(extraction.channels))
+        loadings = {
+            region: first_component(samples[:, columns]).tolist()
+            for region, columns in region_columns(extraction.channels).items()
+        }
+        fitted = FeatureSpec(name="regions", options={"loadings": loadings})
+        return extraction.with_(features=[fitted if spec.name == fitted.name else spec for spec in extraction.features])
+
+    def reduce(self, scaled: np.ndarray, examples: Examples) -> Reduction | None:
+        if self.options.reduction == "none":
+            return None
+        labels, classes = examples.labels, examples.classes
+        reference = next((label for label, name in enumerate(classes) if name.casefold() == "neutral"), 0)
+        p_values = t_tests(scaled, labels, examples.trials, reference)
+        if len(passed := np.flatnonzero(p_values < self.options.p)):
+            return Reduction(Select(passed))
+        # With one trial a class every p is 1, and the gap between the classes' means decides.
+        gaps = np.ptp([scaled[labels == label].mean(axis=0) for label in range(len(classes))], axis=0)
+        best = np.lexsort((-gaps, p_values))[:_BEST_FEW]
+        note = (
+            f"no feature differs from {classes[reference]!r} at p < {self.options.p:g} over these trials, "
+            f"so the best {len(best)} were kept. Record more trials of each class."
+        )
+        return Reduction(Select(np.sort(best)), (note,))

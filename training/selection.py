@@ -1,0 +1,67 @@
+"""Chooses columns, by t-tests or by a genetic algorithm."""
+
+import numpy as np
+from scipy.special import stdtr
+
+_PAIRS = 1000
+_POPULATION = 40
+_ELITE = 2
+_TOURNAMENT = 3
+_TINY = 1e-12
+
+
+def t_tests(inputs: np.ndarray, labels: np.ndarray, trials: np.ndarray, reference: int) -> np.ndarray:
+    """Each column's least two-sided p, over Student's tests of each class against `reference`.
+
+    The observations are trial means, since a trial's windows are not independent. Two trials alone give a p of 1.
+    """
+    numbers, firsts = np.unique(trials, return_index=True)
+    means = np.array([inputs[trials == number].mean(axis=0) for number in numbers])
+    groups = [means[labels[firsts] == label] for label in range(labels.max() + 1)]
+    base, least = groups.pop(reference), np.ones(inputs.shape[1])
+    for group in groups:
+        if freedom := len(base) + len(group) - 2:
+            pooled = (len(base) * base.var(axis=0) + len(group) * group.var(axis=0)) / freedom
+            error = np.sqrt(np.maximum(pooled, _TINY) * (1 / len(base) + 1 / len(group)))
+            least = np.minimum(least, 2 * stdtr(freedom, -np.abs(group.mean(axis=0) - base.mean(axis=0)) / error))
+    return least
+
+
+class Separability:
+    """The mean distance between classes over that within them, in a subset of the columns, on a sample of pairs.
+
+    A pair within a class spans two trials if the class has two. Windows of one trial are alike whatever the class.
+    """
+
+    def __init__(self, inputs: np.ndarray, labels: np.ndarray, trials: np.ndarray, random: np.random.Generator) -> None:
+        classes = np.unique(labels)
+        firsts = [random.choice(np.flatnonzero(labels == label)) for label in np.resize(classes, _PAIRS)]
+        others, partners = [], []
+        for first in firsts:
+            own = labels == labels[first]
+            elsewhere = own & (trials != trials[first])
+            partners.append(random.choice(np.flatnonzero(elsewhere if elsewhere.any() else own)))
+            others.append(random.choice(np.flatnonzero(labels == random.choice(classes[classes != labels[first]]))))
+        self._squares = np.square(inputs[[others, partners]] - inputs[firsts], dtype=np.float32)
+
+    def __call__(self, subsets: np.ndarray) -> np.ndarray:
+        """Of each row of ``(subsets, columns)`` booleans. An empty one gives 0."""
+        between, within = np.sqrt(self._squares @ subsets.T.astype(np.float32)).mean(axis=1)
+        return between / np.maximum(within, _TINY)
+
+
+def genetic_selection(
+    inputs: np.ndarray, labels: np.ndarray, trials: np.ndarray, generations: int, seed: int
+) -> np.ndarray:
+    """The columns of the subset of greatest `Separability`, by tournaments, uniform crossover, mutation and elitism."""
+    random, width = np.random.default_rng(seed), inputs.shape[1]
+    fitness = Separability(inputs, labels, trials, random)
+    subsets = random.random((_POPULATION, width)) < 0.5
+    subsets[0] = True  # so that the winner is never empty, nor worse than no selection
+    for _ in range(generations):
+        ranked = subsets[np.argsort(-fitness(subsets), kind="stable")]
+        mothers, fathers = ranked[random.integers(_POPULATION, size=(_TOURNAMENT, 2, _POPULATION - _ELITE)).min(axis=0)]
+        children = np.where(random.random(mothers.shape) < 0.5, mothers, fathers)
+        mutations = random.random(children.shape) < 1 / max(width, 4)
+        subsets = np.concatenate([ranked[:_ELITE], children ^ mutations])
+    return np.flatnonzero(subsets[fitness(subsets).argmax()])
