@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from ..streaming.errors import OptionError
+from .cluster import connected
 from .held_out import Protocol, held_out
 from .metrics import Evaluation
 from .plan import Request, plans
+from .provenance import warn_if_seen
 from .splits import SPLITTERS
 
 SPLITS = (*SPLITTERS, "window")
@@ -19,6 +21,13 @@ def evaluate(request: Request, protocol: Protocol, min_confidence: float = 0.0) 
         raise OptionError("--population fits its own population models. Leave out either it or --from.")
     if (protocol.population or request.population) and protocol.split == "subject":
         raise OptionError("--population and --from adapt to a person's own trials. Use --split trial or session.")
+    if not 0 <= min_confidence <= 1:
+        raise OptionError(f"--min-confidence must be from 0 to 1, not {min_confidence:g}.")
+    if protocol.cluster is not None:
+        with connected(protocol.cluster):  # A wrong address should not wait for the features.
+            pass
     for plan in plans(request):
-        outcomes = held_out(plan, protocol, request.jobs)
-        yield Evaluation(plan.fitter.recipe.name, protocol.split, outcomes, min_confidence, request.seed)
+        warn_if_seen(plan)
+        fitter, outcomes = plan.fitter, held_out(plan, protocol, request.jobs)
+        del plan  # Its features make room for the next recipe's.
+        yield Evaluation(fitter.recipe.name, protocol.split, fitter.extraction, outcomes, min_confidence, request.seed)

@@ -1,8 +1,12 @@
 """Runs the folds of a split. All that is fitted, tuned or selected is fitted inside the fold."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +15,8 @@ from ..streaming.signal import Floats
 from .datasets.base import Trial
 from .fitting import Baselines, Fitted, Fitter
 from .jobs import run_jobs
-from .plan import Plan
-from .splits import SPLITTERS, Fold, by_subject, by_trial, overlap, trial_groups
+from .plan import Plan, can_fit
+from .splits import SPLITTERS, Fold, by_subject, by_trial, by_trial_together, overlap, share_samples, trial_groups
 from .survey import named
 from .temperature import fit_temperature
 from .windows import TrialWindows
@@ -55,7 +59,10 @@ class Protocol:
     population: bool = False
     """Whether each person's model adapts one that was fitted on other people."""
     calibrate: bool = True
+    """Whether each fold is fitted as a model for users would be: with calibrated probabilities, and its notes shown."""
     cluster: str | None = None
+    together: bool = False
+    """Whether a split by trial fits one model on everybody, rather than one for each person."""
 
 
 def held_out(plan: Plan, protocol: Protocol, jobs: int) -> list[Outcome]:
@@ -63,39 +70,72 @@ def held_out(plan: Plan, protocol: Protocol, jobs: int) -> list[Outcome]:
     if protocol.split == "window":
         folds = _window_sides(plan.trials, baselines, protocol.folds or _WINDOW_FOLDS, fitter.recipe.seed)
     else:
-        all_trials = [windows.trial for windows in plan.trials]
-        folds = _sides(plan.trials, SPLITTERS[protocol.split](all_trials, protocol.folds), baselines, strict=True)
-    tested = {windows.trial.origin: windows.trial for _, test in folds for windows in test}
-    if len({trial.label for trial in tested.values()}) < 2:
-        aside = " The baseline's trials do not count." * bool(baselines)
-        raise NothingHeldOut(f"{plan.dataset}: {_NOTHING_TO_HOLD_OUT[protocol.split]}{aside}")
-    scorable = _scorable(plan.trials, baselines)
-    if unscored := [
-        each.trial for index, each in enumerate(plan.trials) if scorable[index] and each.trial.origin not in tested
-    ]:
-        log.warning(f"{named(unscored)} not scored: with it held out, its class or all others would be left untrained.")
+        splitter = by_trial_together if protocol.together else SPLITTERS[protocol.split]
+        dealt = splitter([windows.trial for windows in plan.trials], protocol.folds)
+        folds = _sides(plan.trials, dealt, baselines, strict=True)
+    _check_tested(plan, protocol.split, folds, baselines)
+    if protocol.split != "window":
+        _warn_of_copies(folds)
+
+    # A fold's training trials are thinned before they travel, and only when their turn comes.
+    def prepared(train: list[TrialWindows], test: list[TrialWindows]) -> tuple[Any, ...]:
+        own = _own(baselines, (train, test))
+        return fitter, fitter.thinned(train), test, own, plan.population, protocol.calibrate
+
+    def prepared_population(others: list[TrialWindows], own: list[_Sides]) -> tuple[Any, ...]:
+        return fitter, fitter.thinned(others), own, baselines, protocol.calibrate
 
     description = f"Scoring {fitter.recipe.name}"
     if protocol.population:
-        work = [
-            (fitter, *each, baselines, protocol.calibrate) for each in _population_work(plan, folds, protocol.folds)
-        ]
-        results = run_jobs(description, _run_population, work, jobs, protocol.cluster)
+        work = _population_work(plan, folds, protocol.folds)
+        results = run_jobs(description, _run_population, work, jobs, protocol.cluster, prepared_population)
     else:
-        work = [(fitter, sides, _own(baselines, sides), plan.population, protocol.calibrate) for sides in folds]
-        results = run_jobs(description, _run_fold, work, jobs, protocol.cluster)
+        results = run_jobs(description, _run_fold, folds, jobs, protocol.cluster, prepared)
     return [outcome for outcomes in results for outcome in outcomes]
 
 
+def _check_tested(plan: Plan, split: str, folds: list[_Sides], baselines: Baselines) -> None:
+    tested = {windows.trial.origin: windows.trial for _, test in folds for windows in test}
+    if len({trial.label for trial in tested.values()}) < 2:
+        counts = Counter(windows.trial.label for windows in plan.trials)
+        lone = [windows.trial for windows in plan.trials if counts[windows.trial.label] == 1]
+        aside = "".join(f" {trial.origin} is the only trial of {trial.label!r}." for trial in lone[:1])
+        aside += " The baseline's trials do not count." * bool(baselines)
+        raise NothingHeldOut(f"{plan.dataset}: {_NOTHING_TO_HOLD_OUT[split]}{aside}")
+    scorable = compress(plan.trials, _scorable(plan.trials, baselines))
+    if unscored := [windows.trial for windows in scorable if windows.trial.origin not in tested]:
+        log.warning(f"{named(unscored)} not scored: with it held out, its class or all others would be left untrained.")
+
+
+def _warn_of_copies(folds: list[_Sides]) -> None:
+    fingerprint = cache(TrialWindows.fingerprint)
+    for train, test in folds:
+        trained = {fingerprint(windows): windows.trial for windows in train if fingerprint(windows)}
+        for windows in test:
+            if copy := trained.get(fingerprint(windows)):
+                log.warning(
+                    f"{copy.origin} and {windows.trial.origin} hold the same signal and are on opposite sides of the "
+                    "split, so the score leaks. Remove the copy."
+                )
+                return
+
+
 def _run_fold(
-    fitter: Fitter, sides: _Sides, baselines: Baselines, population: Fitted | None, calibrate: bool
+    fitter: Fitter,
+    train: list[TrialWindows],
+    test: list[TrialWindows],
+    baselines: Baselines,
+    population: Fitted | None,
+    calibrate: bool,
 ) -> list[Outcome]:
-    train, test = sides
+    """`train` is thinned."""
     fitter = fitter.settle(train)
-    train, test = fitter.refill(fitter.thinned(train)), fitter.refill(test)
+    train, test = fitter.refill(train), fitter.refill(test)
     baselines = fitter.refill_baselines(baselines)
     temperature = _nested_temperature(fitter, train, baselines, population) if calibrate else 1.0
     fitted = fitter.fit(train, baselines, population)
+    for note in fitted.classifier.notes if calibrate else ():
+        log.warning(f"in a fold, {note}")
     return [Outcome(each.trial, fitted.classes, fitter.scores(fitted, each, baselines), temperature) for each in test]
 
 
@@ -104,10 +144,12 @@ def _run_population(
 ) -> list[Outcome]:
     fitter = fitter.settle(others)
     baselines = fitter.refill_baselines(baselines)
-    population = fitter.fit(fitter.refill(fitter.thinned(others)), baselines)
-    if strange := [each.trial for train, _ in folds for each in train if each.trial.label not in population.classes]:
-        raise DatasetError(f"{strange[0].origin}: --population needs other people with the label {strange[0].label!r}.")
-    return [outcome for sides in folds for outcome in _run_fold(fitter, sides, baselines, population, calibrate)]
+    population = fitter.fit(fitter.refill(others), baselines)
+    return [
+        outcome
+        for train, test in folds
+        for outcome in _run_fold(fitter, fitter.thinned(train), test, baselines, population, calibrate)
+    ]
 
 
 def _nested_temperature(
@@ -133,24 +175,32 @@ def _sides(trials: Sequence[TrialWindows], folds: list[Fold], baselines: Baselin
         train = [trials[index] for index in fold.train if trials[index].answered.any()]
         classes = {windows.trial.label for windows in train}
         test = [trials[index] for index in fold.test if scorable[index] and plain[index].label in classes]
-        if len(classes) < 2 or not test:
+        if not test or not can_fit(train):
             continue
-        if not (shared := overlap(plain, fold)):
+        if strict:
+            _refuse_overlap(plain, fold)
+        if strict or not overlap(plain, fold):
             sides.append((train, test))
-        elif strict:
-            raise NothingHeldOut(
-                f"{shared[0].origin} and {shared[1].origin} overlap in {shared[0].take.key}, so holding one out would "
-                "leak. Correct their start and end, or give them the same trial value."
-            )
     return sides
 
 
+def _refuse_overlap(trials: Sequence[Trial], fold: Fold) -> None:
+    if shared := overlap(trials, fold):
+        raise NothingHeldOut(
+            f"{shared[0].origin} and {shared[1].origin} overlap in {shared[0].take.key}, so holding one out would "
+            "leak. Correct their start and end, or give them the same subject, session and trial value."
+        )
+
+
 def _scorable(trials: Sequence[TrialWindows], baselines: Baselines) -> list[bool]:
-    """A baseline is never scored, nor what was recorded with it."""
+    """A baseline is never scored, nor a trial of its group, nor one that shares samples with it."""
     groups = trial_groups([windows.trial for windows in trials])
     origins = {windows.trial.origin for windows in baselines.values()}
     taken = {group for group, windows in zip(groups, trials, strict=True) if windows.trial.origin in origins}
-    return [group not in taken for group in groups]
+    return [
+        group not in taken and not any(share_samples(windows.trial, each.trial) for each in baselines.values())
+        for group, windows in zip(groups, trials, strict=True)
+    ]
 
 
 def _window_sides(trials: list[TrialWindows], baselines: Baselines, folds: int, seed: int) -> list[_Sides]:
@@ -168,7 +218,7 @@ def _window_sides(trials: list[TrialWindows], baselines: Baselines, folds: int, 
             test = [
                 each.subset(hands == fold) for each, hands in dealt if fold in hands and each.trial.label in classes
             ]
-            if len(classes) > 1 and test:
+            if test and can_fit(train):
                 sides.append((train, test))
     return sides
 
@@ -177,14 +227,19 @@ def _population_work(
     plan: Plan, folds: list[_Sides], count: int | None
 ) -> list[tuple[list[TrialWindows], list[_Sides]]]:
     """For each share of the people: everybody else's trials, and the share's own folds."""
-    work, plain = [], [windows.trial for windows in plan.trials]
-    for others, share in _sides(plan.trials, by_subject(plain, count), {}, strict=True):
-        people = {windows.trial.subject for windows in share}
-        work.append((others, [sides for sides in folds if sides[1][0].trial.subject in people]))
-    if not work:
-        raise NothingHeldOut(
-            f"{plan.dataset}: --population needs at least two people. Add a subject column, or leave it out."
-        )
+    work = []
+    for fold in by_subject([windows.trial for windows in plan.trials], count):
+        people = {plan.trials[index].trial.subject for index in fold.test}
+        if own := [(train, test) for train, test in folds if test[0].trial.subject in people]:
+            _refuse_overlap([windows.trial for windows in plan.trials], fold)
+            others = [plan.trials[index] for index in fold.train if plan.trials[index].answered.any()]
+            known = {windows.trial.label for windows in others}
+            if strange := [each.trial for train, _ in own for each in train if each.trial.label not in known]:
+                raise NothingHeldOut(
+                    f"{strange[0].origin}: --population needs other people with the label {strange[0].label!r}. "
+                    "Name at least two people in a subject column, or leave the option out."
+                )
+            work.append((others, own))
     return work
 
 

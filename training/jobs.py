@@ -1,15 +1,17 @@
-"""Runs long work in parallel, with a progress bar."""
+"""Runs long work in parallel, on this machine or on a Dask cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, parallel_config
-from rich.console import Console
-from rich.progress import track
+from joblib import Parallel, cpu_count, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
 from ..streaming.errors import OptionError
+from .cluster import connected
+from .notices import Notice, held_back, summarised
+from .progress import progress
 
 Result = TypeVar("Result")
 
@@ -20,36 +22,43 @@ def run_jobs(
     arguments: Sequence[tuple[Any, ...]],
     jobs: int,
     cluster: str | None = None,
+    prepare: Callable[..., tuple[Any, ...]] = lambda *each: each,
 ) -> list[Result]:
-    """``function(*each)`` for each of `arguments`, in order, on `jobs` processes or on a Dask cluster."""
-    console = Console(stderr=True)
-    with _backend(jobs, cluster):
-        results = Parallel(return_as="generator")(delayed(_on_one_thread)(function, each) for each in arguments)
-        shown = track(
-            results, description, len(arguments), console=console, transient=True, disable=not console.is_terminal
-        )
-        return list(shown)  # pyright: ignore[reportReturnType]
+    """``function(*prepare(*each))`` for each of `arguments`, in order, on `jobs` processes or on a Dask cluster.
+
+    `prepare` runs in this process, just before its job is sent, so what it makes is not all in memory at once.
+    """
+    calls: Iterable[Any] = (delayed(_run)(function, prepare(*each)) for each in arguments)
+    results = []
+    with (
+        summarised() as notices,
+        _backend(jobs if len(arguments) > 1 else 1, cluster),
+        progress(description, len(arguments)) as advance,
+    ):
+        finished: Iterable[Any] = Parallel(return_as="generator", pre_dispatch="n_jobs")(calls)
+        for result, warnings in finished:
+            results.append(result)
+            notices += warnings
+            advance()
+    return results
 
 
-def _on_one_thread(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+def _run(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[Result, list[Notice]]:
     # Sums come out in another order on more threads, and a result should not depend on the machine.
-    with threadpool_limits(1):
-        return function(*arguments)
+    with threadpool_limits(1), held_back() as notices:
+        return function(*arguments), notices
 
 
 @contextmanager
 def _backend(jobs: int, cluster: str | None) -> Iterator[None]:
-    if cluster is None:
-        with parallel_config(n_jobs=jobs, max_nbytes=None):
+    if cluster is not None:
+        with connected(cluster), parallel_config(backend="dask", n_jobs=-1):
             yield
         return
     try:
-        from distributed import Client
-    except ImportError:
-        raise OptionError('--cluster needs Dask. Install it with: pip install "emostream[cluster]"') from None
-    try:
-        client = Client(cluster, timeout=10)
-    except (OSError, ValueError) as error:
-        raise OptionError(f"--cluster: no Dask scheduler answers at {cluster} ({error}). Check the address.") from None
-    with client, parallel_config(backend="dask", n_jobs=-1):
-        yield
+        with parallel_config("loky", n_jobs=min(jobs, cpu_count()), max_nbytes=None, inner_max_num_threads=1):
+            yield
+    except BrokenExecutor:
+        raise OptionError(
+            f"--jobs {jobs}: a worker process was killed, most likely for lack of memory. Use fewer jobs."
+        ) from None

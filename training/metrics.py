@@ -1,30 +1,35 @@
 """The figures of an evaluation."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..models.card import Score
 from ..models.smoothing import softmax
+from ..streaming.extraction import Extraction
+from .datasets.base import Trial
 from .held_out import Outcome
+from .significance import SIGNIFICANCE, accuracy_interval, permutation_p, trial_key
+from .splits import grouped
 
 LEAK_WARNING = (
     "--split window leaks: windows of one trial are on both sides, so this figure will not hold on a headset."
 )
-_SIGNIFICANCE = 0.05
-_PERMUTATIONS = 9999
-_RESAMPLES = 2000
+TOO_SMALL = "Even perfect answers could not show it on so few trials; record more of each class in each session."
+_ENOUGH_PEOPLE = 5
 _CONFIDENCE_BINS = 10
+
+Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
 class Evaluation:
     recipe: str
     split: str
+    extraction: Extraction
     outcomes: Sequence[Outcome]
     min_confidence: float = 0.0
     seed: int = 0
@@ -45,10 +50,7 @@ class Evaluation:
     @cached_property
     def people(self) -> dict[str, np.ndarray]:
         """Each person's trials."""
-        trials = defaultdict(list)
-        for index, outcome in enumerate(self.outcomes):
-            trials[outcome.trial.subject].append(index)
-        return {person: np.array(trials[person]) for person in sorted(trials)}
+        return dict(sorted(self._by(lambda trial: trial.subject).items()))
 
     @cached_property
     def confusion(self) -> np.ndarray:
@@ -74,33 +76,25 @@ class Evaluation:
 
     @cached_property
     def interval(self) -> tuple[float, float]:
-        """95% of the accuracy, by resampling people, or trials if there are fewer than five people."""
-        units = list(self.people.values()) if len(self.people) >= 5 else np.arange(len(self.outcomes))[:, None]
+        """95% of the accuracy, by the scatter of people, or of trials if there are too few people."""
+        trials = self._by(trial_key)
+        units = (self.people if len(self.people) >= _ENOUGH_PEOPLE else trials).values()
         hits, windows = np.array([(self._hits[unit].sum(), self.votes[unit].sum()) for unit in units]).T
-        drawn = np.random.default_rng(self.seed).integers(len(units), size=(_RESAMPLES, len(units)))
-        low, high = np.percentile(hits[drawn].sum(axis=1) / windows[drawn].sum(axis=1), [2.5, 97.5])
-        return float(low), float(high)
+        return accuracy_interval(hits, windows, len(trials))
 
     @cached_property
     def p_value(self) -> float | None:
-        """How often the answers would fit as well if labels were shuffled among each person's whole trials.
+        """A leaking split has no honest test."""
+        return None if self.split == "window" else self._test(self.votes / self.votes.sum(axis=1, keepdims=True))
 
-        People who have one class each exchange it among themselves instead. A leaking split has no honest test.
-        """
-        if self.split == "window":
-            return None
-        shares = self.votes / self.votes.sum(axis=1, keepdims=True)
-        blocks = [(shares[own], self.truth[own]) for own in self.people.values() if np.ptp(self.truth[own])]
-        if single := [own for own in self.people.values() if not np.ptp(self.truth[own])]:
-            blocks.append(
-                (np.array([shares[own].mean(axis=0) for own in single]), self.truth[[own[0] for own in single]])
-            )
-        random, observed, shuffled = np.random.default_rng(self.seed), 0.0, np.zeros(_PERMUTATIONS)
-        for block, truth in blocks:
-            rows = np.arange(len(block))
-            observed += block[rows, truth].sum()
-            shuffled += block[rows, random.permuted(np.tile(truth, (_PERMUTATIONS, 1)), axis=1)].sum(axis=1)
-        return float((1 + (shuffled >= observed - 1e-9).sum()) / (1 + _PERMUTATIONS))
+    @property
+    def above_chance(self) -> bool:
+        return self.p_value is not None and self.p_value < SIGNIFICANCE
+
+    @property
+    def too_small(self) -> bool:
+        """Whether even perfect answers could not have passed the test."""
+        return not self.above_chance and self._test(np.eye(len(self.classes))[self.truth]) >= SIGNIFICANCE
 
     @cached_property
     def chance(self) -> float:
@@ -131,7 +125,7 @@ class Evaluation:
             "majority": int(true.max()) / total,
             "calibration_error": errors / int(given.sum()) if given.any() else None,
             "p_value": self.p_value,
-            "above_chance": self.p_value is not None and self.p_value < _SIGNIFICANCE,
+            "above_chance": self.above_chance,
             "people": len(self.people),
             "trials": len({outcome.trial.origin for outcome in self.outcomes}),
             "windows": total,
@@ -140,6 +134,45 @@ class Evaluation:
             "confusion": answered.tolist(),
             "withheld": self.confusion[:, -1].tolist(),
         } | ({"warning": LEAK_WARNING} if self.split == "window" else {})
+
+    def verdict(self) -> str:
+        """What the score shows, in words."""
+        if self.p_value is None:
+            return LEAK_WARNING
+        summary = self.summary()
+        shown = "Better than chance" if self.above_chance else "Not shown to beat chance"
+        sentences = [f"{shown} (p = {self.p_value:.2g})."]
+        if self.too_small:
+            sentences.append(TOO_SMALL)
+        if summary["majority"] > max(self.chance + 0.01, summary["accuracy"] - 0.1):
+            sentences.append(f"Always naming the commonest class would score {summary['majority']:.1%}.")
+        if 0 < summary["coverage"] < 0.95:
+            right = summary["accuracy"] / summary["coverage"]
+            sentences.append(f"A withheld window counts as wrong; of the answers given, {right:.1%} were right.")
+        return " ".join(sentences)
+
+    def extent(self) -> str:
+        """How much was scored, in words."""
+        summary = self.summary()
+        people = f"{summary['people']} people" if summary["people"] > 1 else "1 person"
+        return f"{people}, {summary['trials']} trials, {summary['windows']} windows, {summary['coverage']:.1%} answered"
+
+    def in_words(self) -> str:
+        """What ``evaluate`` prints."""
+        summary, (low, high) = self.summary(), self.interval
+        return (
+            f"{self.recipe}, split by {self.split}: {self.accuracy():.1%} (95% interval {low:.1%} to {high:.1%}); "
+            f"chance is {self.chance:.1%}.\n  {self.verdict()}\n  {self.extent()}. "
+            f"Balanced accuracy {summary['balanced_accuracy']:.1%}, kappa {summary['kappa']:.2f}."
+        )
+
+    def _test(self, shares: np.ndarray) -> float:
+        trials = [outcome.trial for outcome in self.outcomes]
+        return permutation_p(trials, self.truth, shares, personal=self.split != "subject", seed=self.seed)
+
+    def _by(self, key: Callable[[Trial], Key]) -> dict[Key, np.ndarray]:
+        keys = [key(outcome.trial) for outcome in self.outcomes]
+        return {keys[own[0]]: np.array(own) for own in grouped(range(len(keys)), keys.__getitem__)}
 
     @cached_property
     def _hits(self) -> np.ndarray:

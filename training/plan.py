@@ -2,7 +2,8 @@
 
 import logging
 import statistics
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from ..streaming.signal import SignalInfo
 from .datasets import load_dataset
 from .fitting import Fitted, Fitter
 from .model_file import load_population
+from .notices import summarised
 from .recipes import DEFAULT_RECIPE, make_recipes
 from .recipes.base import Recipe
 from .survey import Survey, named
@@ -64,9 +66,12 @@ def plans(request: Request) -> Iterator[Plan]:
     else:
         card, population = load_population(request.population)
         recipes = make_recipes([card.recipe], {**card.options, **settings}, request.seed)
+        if settings:
+            _refuse_new_features(request, make_recipes([card.recipe], card.options, request.seed)[0], recipes[0], card)
         _refuse_changes(request, card, recipes[0])
         baseline = card.baseline.label if card.baseline else None
-    survey = Survey.of(load_dataset(request.dataset, request.hints, labels))
+    with summarised():
+        survey = Survey.of(load_dataset(request.dataset, request.hints, labels))
     baseline = _check_labels(survey, baseline, population)
     if baseline is not None and (refusing := [recipe.name for recipe in recipes if not recipe.takes_baseline]):
         raise OptionError(f"--baseline does not apply to {refusing[0]}. Leave it out, or choose another recipe.")
@@ -76,12 +81,24 @@ def plans(request: Request) -> Iterator[Plan]:
         picked = None if request.pick is None else tuple(filter(None, parse_channels(request.pick, "--pick")))
         common = survey.common(picked)
         extractions = [_extraction(recipe, common, survey, request) for recipe in recipes]
-    wanted = [survey.windows(extraction) for extraction in extractions]
+    with summarised():
+        wanted = [survey.windows(extraction) for extraction in extractions]
+    trials, extracted = [], None
     for recipe, extraction, windows in zip(recipes, extractions, wanted, strict=True):
         fitter = Fitter(recipe, extraction, baseline, settled=population is not None or not recipe.fits_extraction)
-        trials = extract(windows, extraction if fitter.settled else extraction.with_(features=()), request.jobs)
-        _check_signal(trials)
+        if extracted != (extracted := extraction if fitter.settled else extraction.with_(features=())):
+            del trials  # One recipe's features may be all that memory holds.
+            trials = extract(windows, extracted, request.jobs)
+            _check_signal(trials)
         yield Plan(survey.dataset.name, fitter, trials, _baseline(fitter, trials), population)
+
+
+def can_fit(train: Sequence[TrialWindows]) -> bool:
+    """Whether there are two classes, and enough windows to show how each of them varies."""
+    counts: Counter[str] = Counter()
+    for windows in train:
+        counts[windows.trial.label] += int(windows.answered.sum())
+    return len(+counts) > 1 and counts.total() >= 2 * len(+counts)
 
 
 def _refuse_changes(request: Request, card: Card, recipe: Recipe[Any]) -> None:
@@ -98,6 +115,16 @@ def _refuse_changes(request: Request, card: Card, recipe: Recipe[Any]) -> None:
     if options := [option for option, differs in changed.items() if differs]:
         raise OptionError(
             f"--from takes the recipe and settings of {request.population}. Leave out {', '.join(options)}."
+        )
+
+
+def _refuse_new_features(request: Request, stored: Recipe[Any], changed: Recipe[Any], card: Card) -> None:
+    """The population model fixes the features, so a setting that bears on them would be ignored."""
+    before, after = ((each.extraction(card.extraction), each.fits_extraction) for each in (stored, changed))
+    if before != after:
+        raise OptionError(
+            f"--from takes the features of {request.population}, and --set {', '.join(request.settings)} would change "
+            "them. Leave it out, or train the population model with it."
         )
 
 
@@ -139,6 +166,11 @@ def _check_signal(trials: list[TrialWindows]) -> None:
         raise DatasetError(
             f"{named(spoiled)} without one window of usable signal, which leaves fewer than two classes. "
             "Look at the amplitudes with `emostream info`, and check --unit; leave out dead channels with --pick."
+        )
+    if not can_fit(trials):
+        raise DatasetError(
+            f"{named([windows.trial for windows in trials])} too short to fit on: each class needs two windows. "
+            "Use longer trials, or a shorter --window or --hop."
         )
     if spoiled:
         log.warning(f"{named(spoiled)} without one window of usable signal.")

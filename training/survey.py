@@ -3,14 +3,15 @@
 import logging
 from dataclasses import dataclass, replace
 
-from ..streaming.errors import DatasetError, EmostreamError, MismatchError
+from ..streaming.errors import DatasetError, MismatchError
 from ..streaming.extraction import Extraction
 from ..streaming.extractor import Extractor
 from ..streaming.signal import SignalInfo
 from .datasets.base import Dataset, Trial
-from .windows import TrialWindows, window_indices
+from .progress import progress
+from .splits import SLACK_S
+from .windows import TrialWindows, blamed_on, window_indices
 
-_END_SLACK_S = 0.05  # an end that was rounded up
 log = logging.getLogger("emostream")
 
 
@@ -25,18 +26,21 @@ class Survey:
     def of(cls, dataset: Dataset) -> "Survey":
         infos: dict[SignalInfo, Trial] = {}
         lengths_s: dict[str, float] = {}
+        firsts: dict[str, Trial] = {}
+        for trial in dataset.trials:
+            firsts.setdefault(trial.take.key, trial)
+        with progress("Opening recordings", len(firsts)) as advance:
+            for key, trial in firsts.items():
+                with blamed_on(trial):
+                    recording = trial.take.open()
+                lengths_s[key] = recording.seconds
+                infos.setdefault(recording.info, trial)
+                advance()
         trials = []
         for trial in dataset.trials:
-            if trial.take.key not in lengths_s:
-                try:
-                    recording = trial.take.open()
-                except EmostreamError as error:
-                    raise type(error)(f"{trial.origin}: {error}") from None
-                lengths_s[trial.take.key] = recording.seconds
-                infos.setdefault(recording.info, trial)
             length_s = lengths_s[trial.take.key]
             end_s = length_s if trial.end_s is None else trial.end_s
-            if trial.start_s >= length_s or end_s > length_s + _END_SLACK_S:
+            if trial.start_s >= length_s or end_s > length_s + SLACK_S:
                 raise DatasetError(
                     f"{trial.origin}: the trial runs to {max(trial.start_s, end_s):g} s, beyond the end of "
                     f"{trial.take.key} at {length_s:g} s. Correct its start and end, which are in seconds."
@@ -87,6 +91,8 @@ class Survey:
         ]
         if short := [windows.trial for windows in trials if not len(windows.indices)]:
             cause = f"{named(short)} shorter than one window of {extraction.window_s:g} s"
+            if (short[0].end_s or 0.0) - short[0].start_s >= extraction.window_s:
+                cause += f" and the wait for one to start, which is up to a --hop of {extraction.hop_s:g} s"
             left = {windows.trial.label for windows in trials if len(windows.indices)}
             if len(left) < min(2, len({trial.label for trial in self.dataset.trials})):
                 raise DatasetError(f"{cause}. Use longer trials, or a shorter --window.")

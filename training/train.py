@@ -5,29 +5,32 @@ from pathlib import Path
 
 from ..models.card import Card
 from ..streaming.errors import DatasetError
-from ..streaming.files import check_writable, write_atomically
+from ..streaming.files import write_atomically
 from .fitting import Fitted
-from .held_out import NothingHeldOut, Outcome, Protocol, held_out
+from .held_out import NothingHeldOut, Protocol, held_out
 from .jobs import run_jobs
-from .metrics import Evaluation
+from .metrics import TOO_SMALL, Evaluation
 from .model_file import model_bytes
+from .outputs import check_output
 from .plan import Plan, Request, plans
+from .provenance import signed, warn_if_seen
 from .temperature import fit_temperature
 
 log = logging.getLogger("emostream")
 
 
 def train(request: Request, output: Path) -> Card:
-    """Score the recipe on held-out people, or on held-out trials if there is one person, and then fit it on all."""
-    check_writable(output)
+    """Score the recipe on held-out people, or else on held-out trials, and then fit it on all."""
+    check_output(output)
     plan = next(plans(request))
     people = {windows.trial.subject for windows in plan.trials}
     if plan.population and len(people) > 1:
         raise DatasetError(
             f"{plan.dataset} has {len(people)} people, and --from adapts a model to one. Keep one's rows."
         )
-    split = "subject" if len(people) > 1 else "trial"
-    outcomes = _outcomes(plan, split, request.jobs)
+    warn_if_seen(plan)
+    evaluation = _evaluation(plan, ["subject", "trial"] if len(people) > 1 else ["trial"], request.jobs)
+    outcomes = evaluation.outcomes if evaluation else ()
     fitted = run_jobs("Fitting", fit_all, [(plan,)], jobs=1)[0]
     for note in fitted.classifier.notes:
         log.warning(note)
@@ -38,26 +41,39 @@ def train(request: Request, output: Path) -> Card:
         recipe=recipe.name,
         options=recipe.options.model_dump(mode="json"),
         dataset=plan.dataset,
-        score=Evaluation(recipe.name, split, outcomes, seed=request.seed).score() if outcomes else None,
+        score=evaluation.score() if evaluation else None,
         smoothing_s=recipe.options.smoothing,
         temperature=fit_temperature([(each.scores, each.classes.index(each.trial.label)) for each in outcomes]),
         baseline=plan.baseline,
         reference=None if fitted.reference is None else tuple(fitted.reference.tolist()),
     )
-    write_atomically(output, model_bytes(fitted, card))
+    write_atomically(output, model_bytes(signed(fitted, plan), card))
     return card
 
 
 def fit_all(plan: Plan) -> Fitted:
-    fitter = plan.fitter.settle(plan.trials)
+    thinned = plan.fitter.thinned(plan.trials)
+    fitter = plan.fitter.settle(thinned)
     baselines = fitter.refill_baselines(fitter.baselines(plan.trials))
-    return fitter.fit(fitter.refill(fitter.thinned(plan.trials)), baselines, plan.population)
+    return fitter.fit(fitter.refill(thinned), baselines, plan.population)
 
 
-def _outcomes(plan: Plan, split: str, jobs: int) -> list[Outcome]:
-    folds = None if split == "subject" else plan.fitter.recipe.score_folds
-    try:
-        return held_out(plan, Protocol(split, folds, calibrate=False), jobs)
-    except NothingHeldOut as error:
-        log.warning(f"the model will carry no score. {error}")
-        return []
+def _evaluation(plan: Plan, splits: list[str], jobs: int) -> Evaluation | None:
+    """By the first of these splits that the data set allows."""
+    recipe, refusals = plan.fitter.recipe, []
+    for split in splits:
+        folds = recipe.score_folds if split == "trial" else None
+        protocol = Protocol(split, folds, calibrate=False, together=split == "trial")
+        try:
+            outcomes = held_out(plan, protocol, jobs)
+        except NothingHeldOut as error:
+            refusals.append(error)
+            continue
+        if refusals:
+            log.warning(f"the score is of held-out trials, and says nothing of a new wearer. {refusals[0]}")
+        evaluation = Evaluation(recipe.name, split, plan.fitter.extraction, outcomes, seed=recipe.seed)
+        if evaluation.too_small:
+            log.warning(f"the model cannot be shown to beat chance. {TOO_SMALL}")
+        return evaluation
+    log.warning(f"the model will carry no score. {refusals[-1]}")
+    return None

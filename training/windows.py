@@ -1,6 +1,6 @@
 """The windows of trials, through the same extractor as serving."""
 
-import logging
+import hashlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,10 +9,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..streaming.errors import DatasetError, EmostreamError
 from ..streaming.extraction import Extraction, FeatureSpec
 from ..streaming.extractor import Extractor
-from .datasets.base import Take, Trial
+from ..streaming.recording import Recording
+from .datasets.base import Trial
 from .jobs import run_jobs
+from .notices import held_back
 
 _SAMPLE_WINDOWS = 400
 
@@ -34,6 +37,22 @@ class TrialWindows:
     def mean(self) -> np.ndarray:
         return self.values[self.answered].mean(axis=0, dtype=np.float64)
 
+    def fingerprint(self) -> int | None:
+        """Equal for the same signal through the same extraction, whatever its file is called. None with no features."""
+        first = self.values[np.flatnonzero(self.answered)[:1]]
+        return int.from_bytes(hashlib.sha256(first.tobytes()).digest()[:7]) if first.size > 1 else None
+
+
+@contextmanager
+def blamed_on(trial: Trial) -> Iterator[None]:
+    """Name the trial's row in an error about its recording."""
+    try:
+        yield
+    except EmostreamError as error:
+        raise type(error)(f"{trial.origin}: {error}") from None
+    except OSError as error:
+        raise DatasetError(f"{trial.origin}: {trial.take.key} cannot be read ({error}). Check the disk.") from None
+
 
 def window_indices(extraction: Extraction, start_s: float, end_s: float) -> np.ndarray:
     first = math.ceil(start_s * extraction.rate_hz / extraction.hop - 1e-6)
@@ -46,9 +65,7 @@ def extract(wanted: Sequence[TrialWindows], extraction: Extraction, jobs: int | 
     places: dict[str, list[int]] = defaultdict(list)
     for place, windows in enumerate(wanted):
         places[windows.trial.take.key].append(place)
-    work = [
-        (wanted[own[0]].trial.take, [wanted[place].indices for place in own], extraction) for own in places.values()
-    ]
+    work = [(wanted[own[0]].trial, [wanted[place].indices for place in own], extraction) for own in places.values()]
     results = [_read(*each) for each in work] if jobs is None else run_jobs("Computing features", _read, work, jobs)
     filled = list(wanted)
     for own, arrays in zip(places.values(), results, strict=True):
@@ -65,16 +82,32 @@ def thin(trials: Sequence[TrialWindows], stride: int, limit: int) -> list[TrialW
 
 def sample_signal(trials: Sequence[TrialWindows], extraction: Extraction) -> np.ndarray:
     """Clean ``(windows, samples, channels)`` that do not overlap, from all over these trials."""
-    some = trials[:: math.ceil(len(trials) / _SAMPLE_WINDOWS)]
-    apart = thin(some, math.ceil(extraction.window / extraction.hop), _SAMPLE_WINDOWS)
+    some = [_apart(windows, extraction) for windows in trials[:: math.ceil(len(trials) / _SAMPLE_WINDOWS)]]
+    apart = thin(some, 1, _SAMPLE_WINDOWS)
     filled = extract(apart, extraction.with_(features=[FeatureSpec(name="waveform")]))
-    values = np.concatenate([windows.values for windows in filled], dtype=np.float64)
+    values = np.concatenate([windows.values[windows.answered] for windows in filled], dtype=np.float64)
     return values.reshape(len(values), extraction.window, len(extraction.channels))
 
 
-def _read(take: Take, trials: list[np.ndarray], extraction: Extraction) -> list[tuple[np.ndarray, np.ndarray]]:
-    with _without_warnings():
-        recording = take.open()
+def _apart(windows: TrialWindows, extraction: Extraction) -> TrialWindows:
+    """The answered windows, less each that overlaps the last one kept."""
+    rows: list[int] = []
+    for row in np.flatnonzero(windows.answered).tolist():
+        if not rows or (windows.indices[row] - windows.indices[rows[-1]]) * extraction.hop >= extraction.window:
+            rows.append(row)
+    return windows.subset(np.array(rows, int))
+
+
+def _read(first: Trial, trials: list[np.ndarray], extraction: Extraction) -> list[tuple[np.ndarray, np.ndarray]]:
+    with blamed_on(first):
+        with held_back():  # These warnings were shown when the data set was surveyed.
+            recording = first.take.open()
+        return _windows_of(recording, trials, extraction)
+
+
+def _windows_of(
+    recording: Recording, trials: list[np.ndarray], extraction: Extraction
+) -> list[tuple[np.ndarray, np.ndarray]]:
     extractor = Extractor(extraction)
     extractor.connect(recording.info)
     width = len(extractor.features.names)
@@ -91,15 +124,3 @@ def _read(take: Take, trials: list[np.ndarray], extraction: Extraction) -> list[
                 for trial, row in places[window.index]:
                     arrays[trial][0][row], arrays[trial][1][row] = True, window.values
     return arrays
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """A reader's warnings were shown when the data set was surveyed."""
-    log = logging.getLogger("emostream")
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)

@@ -1,7 +1,9 @@
 import json
 import logging
+import shlex
+import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
@@ -38,15 +40,15 @@ def command(
     channels: options.Channels = None,
 ) -> None:
     """Score recipes on trials, sessions or people that they were not fitted on."""
-    from ...streaming.files import check_writable
     from ...streaming.hints import Hints
     from ...training.evaluate import evaluate
     from ...training.held_out import Protocol
     from ...training.metrics import LEAK_WARNING
+    from ...training.outputs import check_output
     from ...training.plan import Request
 
     if report:
-        check_writable(report)
+        check_output(report, ".onnx")
     chosen, hints = training.parse_settings(settings), Hints(rate, unit, board, channels)
     recipes = tuple(name.strip() for names in recipe or () for name in names.split(","))
     request = Request(dataset, recipes, features, window, hop, pick, baseline, start, chosen, seed, jobs or 1, hints)
@@ -56,23 +58,8 @@ def command(
     evaluations = []
     for evaluation in evaluate(request, protocol, min_confidence):
         evaluations.append(evaluation)
-        summary = evaluation.summary()
-        print(json.dumps(summary, allow_nan=False) if as_json else _in_words(summary), flush=True)
+        print(json.dumps(evaluation.summary(), allow_nan=False) if as_json else evaluation.in_words(), flush=True)
     if report:
         from ...training.report import write_report
 
-        write_report(report, request, protocol, evaluations)
-
-
-def _in_words(summary: dict[str, Any]) -> str:
-    low, high = summary["interval"]
-    shown = "Better than chance" if summary["above_chance"] else "Not shown to beat chance"
-    verdict = summary.get("warning") or f"{shown} (p = {summary['p_value']:.2g})."
-    people = f"{summary['people']} people" if summary["people"] > 1 else "1 person"
-    return (
-        f"{summary['recipe']}, split by {summary['split']}: {summary['accuracy']:.1%} "
-        f"(95% interval {low:.1%} to {high:.1%}); chance is {summary['chance']:.1%}.\n"
-        f"  {verdict}\n"
-        f"  {people}, {summary['trials']} trials, {summary['windows']} windows, {summary['coverage']:.1%} answered. "
-        f"Balanced accuracy {summary['balanced_accuracy']:.1%}, kappa {summary['kappa']:.2f}."
-    )
+        write_report(report, request, protocol, evaluations, shlex.join(["emostream", *sys.argv[1:]]))
