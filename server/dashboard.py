@@ -1,17 +1,74 @@
-"""Serves the dashboard's files."""
+"""Serves the dashboard's files, all of which are public: `/` and what is under `/static/`."""
 
+import logging
+from importlib.util import find_spec
 from pathlib import Path
 
-from fastapi import FastAPI
-from fastapi.responses import FileResponse
+from fastapi import FastAPI, HTTPException, Request
+from fastapi.responses import JSONResponse, Response
 from fastapi.staticfiles import StaticFiles
 
+from ..streaming.electrodes import position
+
 _STATIC = Path(__file__).parent / "static"
+# Not left to `mimetypes`: Windows' registry may call a script plain text, which a browser then refuses to run.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_POLICY = (
+    "default-src 'none'",
+    "script-src 'self'",
+    "style-src 'self' 'unsafe-inline'",  # plotly writes its own style sheet
+    "connect-src 'self'",
+    "img-src 'self' blob:",  # blobs are the wearer's own pictures, music and clips
+    "media-src blob:",
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+)
+_HEADERS = {
+    "Content-Security-Policy": "; ".join(_POLICY),
+    "X-Frame-Options": "DENY",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
+
+log = logging.getLogger("emostream")
 
 
 def add_dashboard(app: FastAPI) -> None:
-    @app.get("/", include_in_schema=False)
-    async def page() -> FileResponse:
-        return FileResponse(_STATIC / "index.html")
+    files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES}
+    if plotly := _plotly_script():
+        files[plotly.name] = plotly
+    conditional = StaticFiles()
 
-    app.mount("/static", StaticFiles(directory=_STATIC))
+    def send(request: Request, name: str) -> Response:
+        if (path := files.get(name)) is None:
+            raise HTTPException(404, "the dashboard has no such file.")
+        response = conditional.file_response(path, path.stat(), request.scope)
+        response.headers.update(_HEADERS)
+        response.headers["Content-Type"] = f"{_MEDIA_TYPES[path.suffix]}; charset=utf-8"
+        # Our own files are checked on each load, so that an upgrade never mixes old modules with new.
+        response.headers["Cache-Control"] = "max-age=604800" if path == plotly else "no-cache"
+        return response
+
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    def page(request: Request) -> Response:
+        return send(request, "index.html")
+
+    @app.get("/static/electrodes.json", include_in_schema=False)
+    def electrodes(names: str = "") -> Response:
+        return JSONResponse({name: place for name in names.split(",") if (place := position(name))}, headers=_HEADERS)
+
+    @app.api_route("/static/{name}", methods=["GET", "HEAD"], include_in_schema=False)
+    def file(request: Request, name: str) -> Response:
+        return send(request, name)
+
+
+def _plotly_script() -> Path | None:
+    """Found without importing plotly, which is slow and large."""
+    package = find_spec("plotly")
+    if package and package.origin:
+        script = Path(package.origin).parent / "package_data" / "plotly.min.js"
+        if script.is_file():
+            return script
+    log.warning("plotly's script is missing, so the dashboard has no charts. Run `pip install plotly`.")
+    return None

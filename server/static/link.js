@@ -1,0 +1,83 @@
+// One subscription that keeps itself alive.
+
+import { request, socketAddress } from "./api.js";
+
+const FIRST_RETRY_MS = 400;
+const LONGEST_RETRY_MS = 4000;
+const SILENCE_MS = 15000;
+
+export class Link {
+  #stream;
+  #types;
+  #listener;
+  #socket = null;
+  #timer = 0;
+  #attempt = 0;
+  #heardAt = 0;
+  #retryMs = FIRST_RETRY_MS;
+
+  /**
+   * `stream` is a name, or null for all. `listener.message` gets each message, and `listener.state` gets "open",
+   * "lost" (with the cause), "locked" (the token is wanted) or "unknown" (the server has no such stream).
+   */
+  constructor(stream, types, listener) {
+    this.#stream = stream;
+    this.#types = types;
+    this.#listener = listener;
+    this.#connect();
+  }
+
+  close() {
+    this.#attempt += 1;
+    clearTimeout(this.#timer);
+    if (this.#socket) {
+      const socket = this.#socket;
+      socket.onmessage = socket.onclose = null;
+      if (socket.readyState === WebSocket.CONNECTING) socket.onopen = () => socket.close();
+      else socket.close();
+    }
+    this.#socket = null;
+  }
+
+  async #connect() {
+    this.close();
+    const attempt = this.#attempt;
+    // A browser hides why a WebSocket was refused, so a plain request goes first.
+    const answer = await request("GET", "api/streams").catch((refusal) => refusal);
+    if (attempt !== this.#attempt) return;
+    if (answer?.status === 401) return this.#listener.state("locked");
+    if (!answer?.streams) return this.#retry("lost", answer?.message ?? "something else answers at this address.");
+    if (this.#stream !== null && !answer.streams.some((info) => info.stream === this.#stream)) {
+      return this.#retry("unknown");
+    }
+    let greeted = false;
+    this.#socket = new WebSocket(socketAddress(this.#stream, this.#types));
+    this.#socket.onmessage = (event) => {
+      this.#heardAt = performance.now();
+      if (!greeted) {
+        greeted = true;
+        this.#retryMs = FIRST_RETRY_MS;
+        this.#listener.state("open");
+      }
+      this.#listener.message(JSON.parse(event.data));
+    };
+    const refused = "the server refuses the subscription. It may have too many, or a proxy may not pass WebSockets.";
+    this.#socket.onclose = () => this.#retry("lost", greeted ? "the connection was lost." : refused);
+    this.#heardAt = performance.now();
+    this.#watch();
+  }
+
+  /** A socket that died while a laptop slept never says so. A new one tells that apart from a quiet stream. */
+  #watch() {
+    const leftMs = this.#heardAt + SILENCE_MS - performance.now();
+    if (leftMs > 0) this.#timer = setTimeout(() => this.#watch(), leftMs);
+    else this.#connect();
+  }
+
+  #retry(state, cause) {
+    this.close();
+    this.#timer = setTimeout(() => this.#connect(), this.#retryMs * (0.75 + Math.random() / 2));
+    this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
+    this.#listener.state(state, cause);
+  }
+}

@@ -1,0 +1,83 @@
+// What the page says about states, withheld predictions and electrodes.
+
+export const percent = (share) => `${Math.round(100 * share)}%`;
+
+export const count = (number, one, many = `${one}s`) => `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
+
+/** The server's details start in lower case, to follow a name. */
+export function sentence(text) {
+  const started = text.replace(/^[a-z]+(?=[ ,]|$)/, (word) => word[0].toUpperCase() + word.slice(1));
+  return /[^.!?]$/.test(started) ? `${started}.` : started;
+}
+
+export function duration(seconds) {
+  if (seconds < 90) return `${Math.round(seconds)} s`;
+  return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
+}
+
+const lookUp = (table, fallback) => (key) => (Object.hasOwn(table, key) ? table[key] : fallback(String(key)));
+const plain = (key) => key.replaceAll("_", " ");
+
+export const stateName = lookUp(
+  { connecting: "Connecting", live: "Live", stalled: "Stalled", ended: "Ended", error: "Error" },
+  plain,
+);
+
+/** A heading and advice for a stream that is not live. */
+export const stateAdvice = lookUp(
+  {
+    connecting: ["Waiting for the headset", "Switch it on, and start the program that streams it."],
+    stalled: ["The signal has stopped", "Check the headset's battery, and bring it nearer to its receiver."],
+    ended: ["The stream has ended", ""],
+    error: ["Something is wrong", ""],
+  },
+  (state) => [plain(state), ""],
+);
+
+/** A heading and advice for each reason to withhold a prediction. */
+export const reasonAdvice = lookUp(
+  {
+    poor_signal: ["Poor signal", "Check how the headset sits."],
+    artefact: ["Movement", "Keep your head still and your jaw loose for a few seconds."],
+    gap: ["Gap in the signal", "Samples were lost. If this keeps happening, move nearer to the receiver."],
+    no_baseline: ["No baseline yet", "This model compares you with yourself at rest."],
+    uncertain: ["Not sure", "No class is likely enough to name."],
+  },
+  (reason) => [plain(reason), ""],
+);
+
+// What one electrode does, what several do, and the remedy.
+const problemWords = lookUp(
+  {
+    missing: ["sends no values", "send no values", "Check the lead, and that the channel is switched on."],
+    no_contact: ["has no contact", "have no contact", "Move hair aside, wet the pad and press it to the skin."],
+    railed: ["is out of range", "are out of range", "Seat the electrode again, and check the reference."],
+    flat: ["is flat", "are flat", "Check the lead, and that the electrode touches the skin."],
+    unworn: ["shows no brain signal", "show no brain signal", "Put the headset on."],
+    glitch: ["jumped", "jumped", "Keep still, and it will pass."],
+    dropout: ["keeps dropping out", "keep dropping out", "Move nearer to the receiver, and check the battery."],
+    mains: ["picks up mains hum", "pick up mains hum", "Improve the contact, and move away from power cables."],
+    noisy: ["is noisy", "are noisy", "Relax your face and neck, and seat the electrode again."],
+    swing: ["swings widely", "swing widely", "Keep still, and it will pass."],
+  },
+  (problem) => [`has a problem (${plain(problem)})`, `have a problem (${plain(problem)})`, ""],
+);
+
+export const problemName = (problem) => problemWords(problem)[0];
+
+const MOST_NAMED = 5;
+
+export function nameList(names) {
+  const named = names.length > MOST_NAMED ? [...names.slice(0, MOST_NAMED - 1), `${names.length - MOST_NAMED + 1} more`] : names;
+  return named.length > 1 ? `${named.slice(0, -1).join(", ")} and ${named.at(-1)}` : named[0];
+}
+
+/** One line for each kind of problem in `{channel: problem}`, such as "T7 has no contact. Move hair aside…". */
+export function problemLines(problems) {
+  const channels = Object.keys(problems);
+  return [...new Set(Object.values(problems))].map((problem) => {
+    const names = channels.filter((channel) => problems[channel] === problem);
+    const [one, many, remedy] = problemWords(problem);
+    return `${nameList(names)} ${names.length === 1 ? one : many}. ${remedy}`.trim();
+  });
+}
