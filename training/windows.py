@@ -60,13 +60,18 @@ def window_indices(extraction: Extraction, start_s: float, end_s: float) -> np.n
     return np.arange(first, last + 1)
 
 
-def extract(wanted: Sequence[TrialWindows], extraction: Extraction, jobs: int | None = None) -> list[TrialWindows]:
+def extract(
+    wanted: Sequence[TrialWindows],
+    extraction: Extraction,
+    jobs: int | None = None,
+    description: str = "Computing features",
+) -> list[TrialWindows]:
     """Fill in these windows, reading each recording once. Without `jobs` it runs quietly in this process."""
     places: dict[str, list[int]] = defaultdict(list)
     for place, windows in enumerate(wanted):
         places[windows.trial.take.key].append(place)
     work = [(wanted[own[0]].trial, [wanted[place].indices for place in own], extraction) for own in places.values()]
-    results = [_read(*each) for each in work] if jobs is None else run_jobs("Computing features", _read, work, jobs)
+    results = [_read(*each) for each in work] if jobs is None else run_jobs(description, _read, work, jobs)
     filled = list(wanted)
     for own, arrays in zip(places.values(), results, strict=True):
         for place, (answered, values) in zip(own, arrays, strict=True):

@@ -1,0 +1,39 @@
+"""Builds HTML in which everything is text unless it is marked as `Html`."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+_VOID = ("meta",)
+
+
+class Html(str):
+    """Markup that is safe as it stands."""
+
+
+Content = str | Iterable["Content"]
+
+
+def tag(element: str, /, *children: Content, **attributes: object) -> Html:
+    """An attribute's underscores become hyphens, and one at its end is dropped, as in ``class_``."""
+    written = "".join(
+        f' {name.rstrip("_").replace("_", "-")}="{escape(f"{value:.4g}" if isinstance(value, float) else str(value))}"'
+        for name, value in attributes.items()
+    )
+    return Html(f"<{element}{written}>" + ("" if element in _VOID else f"{_markup(children)}</{element}>"))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Content]], caption: str = "") -> Html:
+    """Each row begins with its name. A cell that is `Html` is a whole ``td``. A wide table scrolls by itself."""
+    head = tag("tr", (tag("th", name, scope="col") for name in header))
+    body = (
+        tag("tr", tag("th", name, scope="row"), (cell if isinstance(cell, Html) else tag("td", cell) for cell in cells))
+        for name, *cells in rows
+    )
+    parts = tag("caption", caption) if caption else "", tag("thead", head), tag("tbody", body)
+    return tag("div", tag("table", parts), class_="scrolls", tabindex=0)
+
+
+def _markup(content: Content) -> str:
+    if isinstance(content, str):
+        return content if isinstance(content, Html) else escape(content)
+    return "".join(map(_markup, content))
