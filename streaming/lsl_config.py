@@ -14,12 +14,14 @@ from pathlib import Path
 from typing import Any
 
 from .errors import OptionError, SourceError
+from .text import read_text
 
 logger = logging.getLogger("emostream")
 
 _LOOPBACK = "127.0.0.1"
 _MACHINE = {"ResolveScope": "machine", "ListenAddress": _LOOPBACK, "MachineAddresses": f"{{{_LOOPBACK}}}"}
 _USUAL_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+_LIBLSL_SCOPES = ("machine", "link", "site", "organization", "global")
 _FATAL_ONLY = "-3"
 
 _lock = threading.Lock()
@@ -84,15 +86,20 @@ class _Settings(configparser.ConfigParser):
 def _read_settings(path: Path | None) -> _Settings:
     settings = _Settings(delimiters="=", interpolation=None)
     if path is not None:
+        lines = read_text(path).splitlines()
         try:
-            lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
             settings.read_file((line.strip() for line in lines), path.name)
-        except (OSError, configparser.Error) as error:
+        except configparser.Error as error:
             cause = str(error).splitlines()[0]
             raise OptionError(f"{path} is not a usable LSL configuration ({cause}). Correct or remove it.") from None
     for section in ("multicast", "lab", "ports", "log"):
         if not settings.has_section(section):
             settings.add_section(section)
+    # Over a word that it does not know, liblsl would drop the whole file and multicast.
+    if (scope := settings["multicast"].get("ResolveScope", "site")) not in _LIBLSL_SCOPES:
+        raise OptionError(
+            f"{path}: ResolveScope is {scope!r}. Give one of {', '.join(_LIBLSL_SCOPES)}, and nothing else."
+        )
     return settings
 
 

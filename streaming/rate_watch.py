@@ -21,7 +21,7 @@ class RateWatch:
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self._count = 0
-        self._stamped, self._arriving = _Meter(), _Meter()
+        self._stamped, self._arriving = _Meter(rate_hz), _Meter(rate_hz)
         self.suspect = False
         """Whether the bands computed from this signal would be the wrong ones."""
         self.detail = ""
@@ -35,7 +35,7 @@ class RateWatch:
             for back in reversed(range(0, len(stamps), round(self._rate_hz / 4) if is_backlog else len(stamps))):
                 self._stamped.add(self._count - back, float(stamps[-1 - back]))
         rates = [rate for rate in (self._stamped.rate_hz, self._arriving.rate_hz) if rate]
-        if not rates or any(_AGREES[0] < rate / self._rate_hz < _AGREES[1] for rate in rates):
+        if not rates or self._rate_hz in rates:
             self.suspect, self.detail = False, ""
             return
         suspect = _MISTAKEN[0] <= rates[0] / self._rate_hz <= _MISTAKEN[1]
@@ -50,11 +50,12 @@ class RateWatch:
 
 
 class _Meter:
-    """The median rate of recent spans of a clock, which a pause or a jump does not move."""
+    """The rate over recent spans of a clock. A pause, a jump or uneven chunks leave it at the declared one."""
 
-    def __init__(self) -> None:
+    def __init__(self, declared_hz: float) -> None:
+        self._declared_hz = declared_hz
         self._start: tuple[int, float] | None = None
-        self._rates: deque[float] = deque(maxlen=_SPANS_KEPT)
+        self._spans: deque[tuple[int, float]] = deque(maxlen=_SPANS_KEPT)
         self.rate_hz: float | None = None
 
     def add(self, count: int, clock_s: float) -> None:
@@ -63,6 +64,15 @@ class _Meter:
             if -_SPAN_S < span_s < _SPAN_S:
                 return
             if span_s > 0:
-                self._rates.append((count - self._start[0]) / span_s)
-                self.rate_hz = median(self._rates) if len(self._rates) >= _SPANS_TO_JUDGE else None
+                self._spans.append((count - self._start[0], span_s))
+                if len(self._spans) >= _SPANS_TO_JUDGE:
+                    self.rate_hz = self._estimate()
         self._start = (count, clock_s)
+
+    def _estimate(self) -> float:
+        rates = sorted(count / span_s for count, span_s in self._spans)
+        odd = len(rates) // 5
+        overall = sum(count for count, _ in self._spans) / sum(span_s for _, span_s in self._spans)
+        slow = max(overall, rates[-1 - odd]) < _AGREES[0] * self._declared_hz
+        fast = min(overall, rates[odd]) > _AGREES[1] * self._declared_hz
+        return median(rates) if slow or fast else self._declared_hz

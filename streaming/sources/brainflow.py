@@ -1,5 +1,6 @@
 """A BrainFlow board: ``brainflow:BOARD?serial_port=...``."""
 
+import logging
 import sys
 import time
 import uuid
@@ -17,6 +18,8 @@ from ..stream_description import Layout
 from .base import SourceOptions, split_fields
 from .decoding import StampWatch
 from .device import DeviceSource
+
+logger = logging.getLogger("emostream")
 
 _POLL_S = 0.01
 _RING_S = 60
@@ -55,6 +58,9 @@ class BrainFlowSource(DeviceSource):
             self._columns = self._board.eeg_columns(options.hints)
         except MismatchError as error:
             raise MismatchError(f"brainflow:{self._kind}: {error}") from None
+        if self._kind.startswith("cyton") and self._columns.named and not options.hints.channels:
+            assumed = ",".join(self._columns.channels)
+            logger.warning(f"brainflow:{self._kind} is taken to be wired as {assumed}. If it is not, give --channels.")
         self._scale_uv = np.full(len(self._columns.indices), options.hints.scale_uv or 1.0)
         rate_hz = options.hints.rate_hz or self._board.rate_hz
         self._info = SignalInfo(rate_hz, self._columns.channels, self._columns.named)

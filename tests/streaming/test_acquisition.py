@@ -132,7 +132,7 @@ def test_stopping_frees_the_source_and_a_waiting_consumer():
 def test_the_rate_is_judged_by_timestamps_or_arrivals_despite_a_pause(stamped, arriving, suspect):
     watch = RateWatch(128)
     for count in range(16, 10_000, 16):
-        pause_s = 30 * (count > 9000)
+        pause_s = 30 * (count > 4000)
         stamps = stamped and np.full(16, count / 128 / stamped + pause_s)
         watch.add(Chunk(np.zeros((16, 1)), timestamps=stamps), count / 128 / arriving + pause_s)
         assert suspect or stamped == 0.5 or not watch.suspect
@@ -144,3 +144,12 @@ def test_the_rate_shows_in_the_timestamps_of_a_backlog():
     watch = RateWatch(256)
     watch.add(Chunk(np.zeros((1280, 1)), timestamps=np.arange(1280) / 128), 0)
     assert watch.suspect
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_long_uneven_chunks_that_are_stamped_early_raise_no_doubt(seed):
+    watch, pushed_s = RateWatch(128), 0.0
+    for size in np.random.default_rng(seed).integers(1, 257, 300):
+        watch.add(Chunk(np.zeros((size, 1)), timestamps=pushed_s - np.arange(size)[::-1] / 128), pushed_s)
+        pushed_s += size / 128
+        assert not watch.detail

@@ -44,7 +44,7 @@ def test_site_scope_listens_beyond_loopback():
     assert site["multicast.ResolveScope"] == "site" and "multicast.ListenAddress" not in site
 
 
-@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("cp1252", "\r\n")])
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-8", "\n"), ("utf-16", "\r\n"), ("cp1252", "\r\n")])
 def test_the_users_own_file_is_kept_and_options_go_on_top(own_file, encoding, newline):
     own_file.write_text("; café\n[lab]\nKnownPeers = {a, b}\n  SessionID = s\n[log]\nlevel=0", encoding, None, newline)
     own = {"lab.KnownPeers": "{a, b}", "lab.SessionID": "s", "log.level": "0"}
@@ -59,6 +59,9 @@ def test_a_configuration_that_is_missing_or_broken_does_not_open_the_network(own
     assert "LSLAPICFG" in caplog.text
     own_file.write_text("KnownPeers")
     with pytest.raises(OptionError, match=r"lsl_api\.cfg is not a usable"):
+        settings()
+    own_file.write_text('[multicast]\nResolveScope = "machine"')
+    with pytest.raises(OptionError, match="ResolveScope is"):
         settings()
 
 

@@ -72,9 +72,10 @@ def test_the_playback_board_loops(playback):
         np.testing.assert_array_equal(taken.until_count(250).samples[200:250], samples[:50])
 
 
-def test_a_missing_dongle_is_waited_for(tmp_path):
+def test_a_missing_dongle_is_waited_for(tmp_path, caplog):
     with acquiring(f"brainflow:cyton?serial_port={tmp_path}/ttyUSB0") as taken:
         assert "Plug in the dongle" in taken.until_status("connecting", "ttyUSB0")
+    assert "taken to be wired as Fp1,Fp2" in caplog.text
 
 
 def test_a_port_without_permission_names_the_remedy(tmp_path, monkeypatch):
