@@ -39,8 +39,9 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.count))
 
 
-# Each of these takes Numba's types, and gives a signature and the function that emits its code.
-_intrinsic: Callable[..., Callable[..., Any]] = intrinsic(prefer_literal=True)
+def _intrinsic(define: Any) -> Callable[..., Any]:
+    """`define` takes Numba's types, and gives a signature and the function that emits its code."""
+    return intrinsic(prefer_literal=True)(define)
 
 
 @_intrinsic
@@ -156,7 +157,7 @@ for _function, _sign in ((operator.lt, "<"), (operator.le, "<=")):
 
 @type_callable(abs)
 def _type_abs(_context: Any) -> Any:
-    return lambda lanes: _common(lanes)
+    return lambda lanes: _common(lanes)  # Numba wants a fixed signature
 
 
 @lower_builtin(abs, _Lanes)

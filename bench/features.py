@@ -1,0 +1,116 @@
+"""What a window of features costs in CPU time."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Mapping, Sized
+from contextlib import closing
+from statistics import median
+
+import numpy as np
+
+from ..streaming.boards import load_brainflow
+from ..streaming.errors import SourceError
+from ..streaming.extraction import Extraction
+from ..streaming.extractor import Extractor
+from ..streaming.feature_table import feature_lines
+from ..streaming.features.bands import BANDS_HZ
+from ..streaming.hints import Hints
+from ..streaming.readers import open_recording
+from ..streaming.recorder import Recorder
+from ..streaming.signal import Chunk, Floats, SignalInfo
+from ..streaming.simulation import Simulator
+from .references import Reference
+from .result import Result
+from .workbench import CAP, HEADSET, BenchError, Workbench
+
+_OURS = "emostream"
+
+log = logging.getLogger("emostream")
+
+
+def all_features(workbench: Workbench, seconds: float = 60, spacing: int = 25, rounds: int = 7) -> Iterator[Result]:
+    """Ours reads a file, conditions it and formats CSV. The baseline is handed one window in `spacing`, conditioned."""
+    extraction, raw = Extraction.of(CAP, "de", "apen", "hjorth"), _signal(CAP, seconds)
+    with closing(Recorder(workbench.folder / "cap.xdf", CAP)) as recorder:
+        recorder.write(Chunk(raw))
+    reference = Reference(extraction)
+    windows = _windows(reference.conditioned(raw.T), extraction)[::spacing]
+
+    def ours() -> list[str]:
+        return list(feature_lines(open_recording(recorder.path, Hints()), extraction))[1:]
+
+    def baseline() -> list[Floats]:
+        return [reference.zero_phase_features(window) for window in windows]
+
+    after_de = len(BANDS_HZ) * len(CAP.channels)  # whose filters differ: a live one cannot be zero-phase
+    printed = np.loadtxt(ours()[::spacing], delimiter=",", ndmin=2)[:, 1:]
+    agreement = _agreement(printed[:, after_de:], np.array(baseline())[:, after_de:])
+    against = "sosfiltfilt and antropy"
+    cost = _milliseconds_each({_OURS: ours, against: baseline}, rounds)
+    what = f"CPU per window of DE, ApEn and Hjorth, {_described(CAP)}"
+    yield Result(what, "ms", cost[_OURS], cost[against], against, 1 / 80, f"ApEn and Hjorth {agreement}")
+
+
+def de_alone(_: Workbench, seconds: float = 120, rounds: int = 15) -> Iterator[Result]:
+    return (_de_alone(info, seconds, rounds) for info in (HEADSET, CAP))
+
+
+def _de_alone(info: SignalInfo, seconds: float, rounds: int) -> Result:
+    """Each side is handed a hop at a time, already in the layout that it wants."""
+    extraction, raw = Extraction.of(info, "de"), _signal(info, seconds)
+    chunks = [Chunk(hop) for hop in np.split(raw, len(raw) // extraction.hop)]
+    hops = [np.ascontiguousarray(chunk.samples.T) for chunk in chunks]
+    reference = Reference(extraction)
+
+    def ours() -> list[Floats | None]:
+        extractor = Extractor(extraction, "ignore")
+        extractor.connect(info)
+        return [window.values for chunk in chunks for window in extractor.push(chunk)]
+
+    def stateful() -> list[Floats]:
+        return list(reference.stateful_de(hops))
+
+    sides: dict[str, Callable[[], Sized]] = {_OURS: ours, "stateful sosfilt": stateful}
+    try:
+        load_brainflow()
+        windows = _windows(reference.conditioned(raw.T), extraction)[:: extraction.segments]
+        sides["BrainFlow's band powers"] = lambda: [reference.brainflow_powers(window) for window in windows]
+    except SourceError as error:
+        log.warning(str(error))
+    agreement = _agreement(np.array(ours()), np.array(stateful()))
+    cost = _milliseconds_each(sides, rounds)
+    faster, *slower = sorted(cost.keys() - {_OURS}, key=cost.__getitem__)
+    note = "".join(f"{cost[name]:.3g} ms for {name}; " for name in slower) + f"we and sosfilt {agreement}"
+    what = f"CPU per window of conditioning and DE, {_described(info)}"
+    return Result(what, "ms", cost[_OURS], cost[faster], faster, 1 / 5, note)
+
+
+def _milliseconds_each(sides: Mapping[str, Callable[[], Sized]], rounds: int) -> dict[str, float]:
+    """The median CPU time of each thing that a side gives. Sides take turns, so that all meet the same disturbances."""
+    costs: dict[str, list[float]] = {name: [] for name in sides}
+    for _ in range(rounds):
+        for name, side in sides.items():
+            started = time.process_time()
+            count = len(side())
+            costs[name].append((time.process_time() - started) * 1000 / count)
+    return {name: median(each) for name, each in costs.items()}
+
+
+def _agreement(ours: Floats, theirs: Floats) -> str:
+    difference = np.max(np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1))
+    if not difference < 1e-8:
+        raise BenchError(f"our features differ from the baseline's by {difference:.2g}. Please report this as a bug.")
+    return f"agree within {difference:.0e}"
+
+
+def _signal(info: SignalInfo, seconds: float) -> Floats:
+    return Simulator(info.channels, info.rate_hz).generate(round(seconds * info.rate_hz))
+
+
+def _windows(signal: Floats, extraction: Extraction) -> list[Floats]:
+    ends = range(extraction.window, signal.shape[1] + 1, extraction.hop)
+    return [np.ascontiguousarray(signal[:, end - extraction.window : end]) for end in ends]
+
+
+def _described(info: SignalInfo) -> str:
+    return f"{len(info.channels)} channels at {info.rate_hz:g} Hz"

@@ -1,0 +1,56 @@
+"""From pushing a window's last sample to LSL, to its prediction at a WebSocket client."""
+
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .clients import Audience
+from .result import Result
+from .rig import Side, open_rig, play
+from .workbench import BenchError, Workbench
+
+RELAY = "a bare relay"
+
+
+def against_relay(workbench: Workbench, windows: int = 400) -> Iterator[Result]:
+    """At five times the headset's pace, to have enough windows for a 99th percentile."""
+    with (
+        Audience() as audience,
+        open_rig(workbench, "emostream", audience) as ours,
+        open_rig(workbench, "relay", audience) as relay,
+    ):
+        play([ours, relay], audience, windows, speed=5)
+        (median, p99), (relay_median, relay_p99) = (
+            np.percentile(rig.delays_ms(rig.client), (50, 99)).tolist() for rig in (ours, relay)
+        )
+    yield Result("Median delay from LSL to a WebSocket client", "ms", median, relay_median, RELAY, 2.5)
+    yield Result("Its 99th percentile", "ms", p99, relay_p99, RELAY)
+
+
+def against_mne_lsl(workbench: Workbench, windows: int = 60) -> Iterator[Result]:
+    """In real time, since polling costs by the second; and one after the other, since it would disturb a neighbour."""
+    ours, theirs = (_alone(workbench, side, windows) for side in ("emostream", "mne-lsl"))
+    if len(ours.probabilities) != len(theirs.probabilities) or not np.allclose(
+        ours.probabilities, theirs.probabilities, equal_nan=True
+    ):
+        raise BenchError("the model gave other predictions behind MNE-LSL, so samples were lost. Try again.")
+    against = "the same model behind MNE-LSL"
+    yield Result("Median delay from LSL to a WebSocket client", "ms", ours.delay_ms, theirs.delay_ms, against, 1)
+    yield Result("CPU for one headset", "% of a core", ours.cpu_percent, theirs.cpu_percent, against, 1)
+
+
+class _Run(NamedTuple):
+    delay_ms: float
+    cpu_percent: float
+    probabilities: list[float]
+
+
+def _alone(workbench: Workbench, side: Side, windows: int) -> _Run:
+    with Audience() as audience, open_rig(workbench, side, audience) as rig:
+        cpu_s, started = rig.child.cpu_s(), time.perf_counter()
+        play([rig], audience, windows)
+        cpu_percent = 100 * (rig.child.cpu_s() - cpu_s) / (time.perf_counter() - started)
+        highest = [max((each["probabilities"] or {}).values(), default=np.nan) for each in rig.client.predictions()]
+        return _Run(float(np.median(rig.delays_ms(rig.client))), cpu_percent, highest)

@@ -1,0 +1,68 @@
+"""The measures by name. Each is a function that gives `Result`s, and a line in `_MEASURES`."""
+
+import logging
+import os
+import platform
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from importlib import import_module, metadata
+from importlib.util import find_spec
+from pathlib import Path
+
+from ..streaming.errors import OptionError
+from .result import Result
+from .workbench import Workbench, open_workbench
+
+# Name: its function, and the optional packages that it needs.
+_MEASURES = {
+    "features": ("features.all_features", ("antropy",)),
+    "de": ("features.de_alone", ()),
+    "latency": ("latency.against_relay", ("psutil",)),
+    "mne-lsl": ("latency.against_mne_lsl", ("psutil", "mne_lsl")),
+    "headsets": ("headsets.measure", ("psutil",)),
+    "subscribers": ("subscribers.measure", ("psutil",)),
+    "startup": ("startup.measure", ("psutil",)),
+    "day": ("day.measure", ("psutil",)),
+}
+_QUICK = ("features", "de")
+
+log = logging.getLogger("emostream")
+
+
+def choose(asked: Sequence[str]) -> list[str]:
+    """The measures to run. One that lacks a package is refused if it was named, and otherwise left out."""
+    named = " ".join(asked).lower().replace(",", " ").split()
+    if unknown := [name for name in named if name not in (*_MEASURES, "all")]:
+        raise OptionError(f"there is no measure {unknown[0]!r}. Choose from {', '.join(_MEASURES)}, or all.")
+    chosen = []
+    for name in _MEASURES if "all" in named else dict.fromkeys(named or _QUICK):
+        if missing := [package for package in _MEASURES[name][1] if find_spec(package) is None]:
+            packages = " ".join(package.replace("_", "-") for package in missing)
+            advice = f"the measure {name} needs more packages. Run `pip install {packages}`, or add the extra [bench]."
+            if name in named:
+                raise OptionError(advice)
+            log.warning(advice)
+        else:
+            chosen.append(name)
+    return chosen
+
+
+def run(names: Sequence[str]) -> Iterator[tuple[str, Result]]:
+    with open_workbench() as workbench:
+        for name in names:
+            log.info(f"Measuring {name}...")
+            yield from ((name, result) for result in _measure(name, workbench))
+
+
+def machine() -> str:
+    processor = platform.processor() or platform.machine()
+    with suppress(OSError, StopIteration):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next(line for line in lines if line.startswith("model name")).partition(":")[2].strip()
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("emostream", "numpy", "numba", "scipy"))
+    return f"{processor}, {os.cpu_count()} CPUs, {platform.system()}, Python {platform.python_version()}, {versions}"
+
+
+def _measure(name: str, workbench: Workbench) -> Iterator[Result]:
+    module, function = _MEASURES[name][0].split(".")
+    return getattr(import_module(f".{module}", __package__), function)(workbench)

@@ -1,0 +1,61 @@
+"""The features as SciPy, antropy and BrainFlow give them. Arrays here are ``(channels, samples)``, which suits them."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import signal
+
+from ..streaming.boards import load_brainflow
+from ..streaming.extraction import Extraction
+from ..streaming.features.bands import BANDS_HZ
+from ..streaming.signal import Floats
+
+
+class Reference:
+    """For an extraction whose window is a whole number of hops. Filters are designed once."""
+
+    def __init__(self, extraction: Extraction) -> None:
+        self._extraction = extraction
+        rate_hz, settings = extraction.rate_hz, extraction.conditioning
+        highpass = signal.butter(2, settings.highpass_hz, "highpass", fs=rate_hz, output="sos")
+        notches = [np.concatenate(signal.iirnotch(centre_hz, 30, rate_hz)) for centre_hz in settings.notch_hz]
+        self._conditioning = np.vstack([highpass, *notches])  # pyright: ignore[reportArgumentType, reportCallIssue]
+        self._bands = [signal.butter(4, edges, "bandpass", fs=rate_hz, output="sos") for edges in BANDS_HZ.values()]
+
+    def conditioned(self, raw: Floats) -> Floats:
+        return np.asarray(signal.sosfilt(self._conditioning, raw - raw[:, :1]))
+
+    def zero_phase_features(self, window: Floats) -> Floats:
+        """DE, ApEn and Hjorth of a conditioned window, as offline studies compute them."""
+        import antropy
+
+        bands = [_entropy(signal.sosfiltfilt(band, window).var(axis=1)) for band in self._bands]
+        apen = [antropy.app_entropy(channel) for channel in window]
+        return np.concatenate([*bands, apen, window.var(axis=1), *antropy.hjorth_params(window)])
+
+    def stateful_de(self, hops: Iterable[Floats]) -> Iterator[Floats]:
+        """DE of each window from raw hops. Like ours, it filters and sums each sample once."""
+        window, count, channels = self._extraction.window, self._extraction.segments, len(self._extraction.channels)
+        state, offset = np.zeros((len(self._conditioning), channels, 2)), None
+        states = np.zeros((len(self._bands), 4, channels, 2))
+        filtered = np.empty((len(self._bands), channels, self._extraction.hop))
+        sums = np.zeros((count, 2, len(self._bands), channels))
+        for index, raw in enumerate(hops):
+            offset = raw[:, :1] if offset is None else offset
+            clean, state = signal.sosfilt(self._conditioning, raw - offset, zi=state)
+            for band, sections in enumerate(self._bands):
+                filtered[band], states[band] = signal.sosfilt(sections, clean, zi=states[band])
+            sums[index % count] = filtered.sum(axis=2), np.vecdot(filtered, filtered)
+            if index + 1 >= count:
+                mean, power = sums.sum(axis=0) / window
+                yield _entropy(power - mean**2).ravel()
+
+    def brainflow_powers(self, window: Floats) -> Floats:
+        """Each band's share of the power, over all channels. That is less than we do, and it filters nothing."""
+        edges, rate_hz = list(BANDS_HZ.values()), round(self._extraction.rate_hz)
+        powers = load_brainflow().DataFilter.get_custom_band_powers
+        return powers(window, edges, list(range(len(window))), rate_hz, False)[0]
+
+
+def _entropy(variance: Floats) -> Floats:
+    return 0.5 * np.log(2 * np.pi * np.e * variance)

@@ -1,0 +1,51 @@
+"""One figure beside its baseline and its target."""
+
+from dataclasses import asdict, dataclass
+
+
+@dataclass(frozen=True)
+class Result:
+    """Less is better in every figure."""
+
+    what: str
+    unit: str
+    ours: float
+    baseline: float | None = None
+    against: str = ""
+    """What the baseline is."""
+    limit: float | None = None
+    """The target: the most that `ratio` may be, or `ours` where there is no baseline."""
+    note: str = ""
+
+    @property
+    def ratio(self) -> float | None:
+        return self.ours / self.baseline if self.baseline else None
+
+    @property
+    def met(self) -> bool | None:
+        if self.limit is None:
+            return None
+        return self.ours <= self.limit * (1 if self.baseline is None else self.baseline)
+
+    def as_json(self) -> dict[str, object]:
+        return asdict(self) | {"ratio": self.ratio, "met": self.met}
+
+    def __str__(self) -> str:
+        text = f"{self.what}: {self._amount(self.ours)}"
+        if self.baseline is not None:
+            text += f", against {self._amount(self.baseline)} for {self.against}"
+        if self.ratio:
+            text += f"\n  {_times(self.ratio)}"
+        if self.limit is not None:
+            target = self._amount(self.limit) if self.baseline is None else _times(self.limit)
+            text += f" (target {target}: {'met' if self.met else 'MISSED'})"
+        return text + (f"\n  {self.note}" if self.note else "")
+
+    def _amount(self, value: float) -> str:
+        return f"{float(f'{value:.3g}'):g} {self.unit}".rstrip()
+
+
+def _times(ratio: float) -> str:
+    if ratio == 1:
+        return "no more"
+    return f"{1 / ratio:.3g} times less" if ratio < 1 else f"{ratio:.3g} times as much"
