@@ -17,6 +17,7 @@ from .api_page import api_page
 from .dashboard import add_dashboard
 from .hub import Hub, Subscription
 from .messages import DEFAULT_TYPES, TYPES, encode
+from .schema import schema_routes
 
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
 
@@ -79,7 +80,7 @@ def create_app(
                 return await _serve(socket, subscription)
         await socket.send_denial_response(_json({"detail": refusal[1]}, refusal[0]))
 
-    for router in routers:
+    for router in (schema_routes, *routers):
         app.include_router(router)
     add_dashboard(app)
     return app
