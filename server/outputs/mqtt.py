@@ -1,0 +1,43 @@
+"""``--out mqtt://HOST:PORT``: the JSON messages, for gateways and other MQTT clients."""
+
+import socket
+import time
+import uuid
+
+from ..fleet.broker import Broker, parse_broker
+from ..fleet.link import Reporter
+from ..fleet.publisher import Publisher
+from ..messages import DEFAULT_TYPES, StreamMessage
+from .base import Output
+
+_FLUSH_S = 3.0
+
+
+def make(address: str) -> "MqttOutput":
+    return MqttOutput(parse_broker(address))
+
+
+class MqttOutput(Output):
+    """A connection has only one last will, so each stream has a connection of its own."""
+
+    def __init__(self, broker: Broker) -> None:
+        self.types = (broker.types or DEFAULT_TYPES) | {"status"}
+        self._broker, self._reporter = broker, Reporter(broker)
+        # Boxes cloned from one image share a host name.
+        self._box = f"{socket.gethostname()[:64]}-{uuid.uuid4().hex[:6]}"
+        self._publishers: dict[str, Publisher] = {}
+
+    def send(self, message: StreamMessage, text: str) -> None:
+        stream = message["stream"]
+        if stream in self._publishers:
+            self._publishers[stream].send(message, text)
+        elif message["type"] == "status":
+            self._publishers[stream] = Publisher(self._broker, self._reporter, self._box, message)
+            self._publishers[stream].start()
+
+    def close(self) -> None:
+        deadline = time.monotonic() + _FLUSH_S
+        for publisher in self._publishers.values():
+            publisher.stop(deadline)
+        for publisher in self._publishers.values():
+            publisher.join()

@@ -1,0 +1,71 @@
+"""``--out osc://HOST:PORT``: one value an address, over UDP."""
+
+import logging
+import socket
+from urllib.parse import urlsplit
+
+from pythonosc.osc_message_builder import OscMessageBuilder
+
+from ...streaming.errors import OptionError
+from ..messages import StreamMessage
+from .base import Output
+from .escaping import osc_part
+
+log = logging.getLogger("emostream")
+
+
+def make(address: str) -> "OscOutput":
+    try:
+        parts = urlsplit(address)
+        host, port = parts.hostname, parts.port
+        if not host or not port or parts.path.strip("/") or parts.query or "@" in parts.netloc:
+            raise ValueError
+    except ValueError:
+        raise OptionError("--out: OSC takes a host and a port, such as osc://127.0.0.1:9000.") from None
+    return OscOutput(host, port)
+
+
+class OscOutput(Output):
+    def __init__(self, host: str, port: int) -> None:
+        try:
+            found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+            # Most OSC programs listen on IPv4 only, and `localhost` may give IPv6 first.
+            family, *_, self._target = min(found, key=lambda each: each[0] != socket.AF_INET)
+            self._socket = socket.socket(family, socket.SOCK_DGRAM)
+        except (OSError, UnicodeError) as error:
+            raise OptionError(f"--out: the OSC host {host!r} cannot be found ({error}). Give its address.") from None
+        self._socket.setblocking(False)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+        self._name = f"osc://{host}:{port}"
+        self._valid: set[str] = set()
+        self._warned = False
+
+    def send(self, message: StreamMessage, text: str) -> None:
+        stream = message["stream"]
+        if message["type"] == "prediction":
+            label, probabilities = message["label"], message["probabilities"]
+            if label is None or probabilities is None:
+                return self._set_valid(stream, False)
+            for name, probability in probabilities.items():
+                self._put(stream, f"probability/{osc_part(name)}", float(probability))
+            self._put(stream, "label", label.replace("\0", "?"))  # which would end the string
+            self._set_valid(stream, True)
+        elif message["type"] == "status" and message["state"] not in ("live", "ended") and stream in self._valid:
+            self._set_valid(stream, False)  # Otherwise the last label would stand while the headset is away.
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _set_valid(self, stream: str, valid: bool) -> None:
+        (self._valid.add if valid else self._valid.discard)(stream)
+        self._put(stream, "valid", int(valid))
+
+    def _put(self, stream: str, leaf: str, value: str | float) -> None:
+        builder = OscMessageBuilder(f"/emostream/{osc_part(stream)}/{leaf}")
+        builder.add_arg(value)
+        try:
+            self._socket.sendto(builder.build().dgram, self._target)
+        except OSError as error:
+            if not self._warned:
+                log.warning(f"{self._name} cannot be sent to ({error.strerror}). Each prediction will try again.")
+            self._warned = True
