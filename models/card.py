@@ -45,7 +45,9 @@ class Card(Extraction):
     """Probabilities are the softmax of the smoothed scores over this."""
     baseline: Baseline | None = None
     reference: tuple[float, ...] | None = None
-    """The mean feature values that a model with no baseline measures from, if it does."""
+    """The feature values that the model measures from, if it does."""
+    typical_baseline: tuple[float, ...] | None = None
+    """With both this and `reference`, a wearer's baseline moves the reference. Otherwise it is the reference."""
 
     @property
     def extraction(self) -> Extraction:

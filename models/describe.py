@@ -7,7 +7,9 @@ from .card import Card, verdict
 
 def describe_model(card: Card) -> dict[str, Any]:
     """The fields of ``info --json``: the card, less its fitted arrays, with times in seconds."""
-    fields = card.model_dump(mode="json", exclude={"reference": True, "rate_hz": True, "conditioning": {"spatial"}})
+    fields = card.model_dump(
+        mode="json", exclude={"reference": True, "typical_baseline": True, "rate_hz": True, "conditioning": {"spatial"}}
+    )
     return {
         "format": "emostream model",
         **fields,

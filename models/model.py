@@ -10,6 +10,7 @@ from ..streaming.errors import EmostreamError, ModelError
 from ..streaming.extractor import Extractor
 from ..streaming.signal import Chunk, Floats, SignalInfo
 from .card import INPUT, METADATA_KEY, SCORES, parse_card
+from .reference import wearer_reference
 
 _MAX_BYTES = 2**31  # of any ONNX file that refers to no other
 _REMEDY = "Give a file made by `emostream train` or `emostream calibrate`."
@@ -54,12 +55,13 @@ class Model:
 
     def _rehearse(self) -> None:
         """Classify a window of noise. That finds a graph at odds with its card, and loads the kernels ahead of need."""
-        extraction, reference = self.extraction, self.card.reference
+        extraction, card = self.extraction, self.card
         extractor = Extractor(extraction, "report")
         extractor.connect(SignalInfo(extraction.rate_hz, extraction.channels))
         noise = np.random.default_rng(0).normal(0, 10, (extraction.window, len(extraction.channels)))
         values = np.array([window.values for window in extractor.push(Chunk(noise))])
-        convert = extractor.features.converter(None if reference is None else np.array(reference))
+        reference = wearer_reference(extractor.features, card.reference, card.typical_baseline, values[0])
+        convert = extractor.features.converter(reference)
         if self.scores(convert(values)).shape != (1, len(self.classes)):
             raise ModelError(f"its graph does not match its classes. {_REMEDY}")
 

@@ -13,6 +13,7 @@ from ..streaming.recording import Recording
 from ..streaming.signal import Chunk, Floats, SignalInfo
 from .baseline import LiveBaseline
 from .model import Model
+from .reference import wearer_reference
 from .smoothing import Smoother, softmax
 
 Reason = Literal["poor_signal", "artefact", "gap", "no_baseline", "uncertain"]
@@ -40,8 +41,7 @@ class Predictor:
         self._min_confidence = min_confidence
         self._extractor = Extractor(model.extraction)
         self._gathering: LiveBaseline | None = None
-        stored = model.card.reference
-        self._measure_from(baseline if stored is None else np.array(stored))
+        self._measure_from(baseline)
 
     @property
     def baseline_state(self) -> Literal["unused", "missing", "taking", "taken"]:
@@ -50,7 +50,7 @@ class Predictor:
             return "unused"
         if self._gathering:
             return "taking"
-        return "missing" if self._reference is None else "taken"
+        return "taken" if self._has_baseline else "missing"
 
     def take_baseline(self, seconds: float | None = None) -> float:
         """Take a new baseline from the coming signal, and say how many clean seconds that needs."""
@@ -71,10 +71,11 @@ class Predictor:
         self.connect(recording.info)
         return (prediction for chunk in recording.chunks() for prediction in self.push(chunk))
 
-    def _measure_from(self, reference: Floats | None) -> None:
-        self._reference = reference
-        self._convert = self._extractor.features.converter(reference)
-        self._smooth = Smoother(self.model.card.smoothing_s, self.model.extraction.hop_s)
+    def _measure_from(self, baseline: Floats | None) -> None:
+        card, features = self.model.card, self._extractor.features
+        self._has_baseline = baseline is not None
+        self._convert = features.converter(wearer_reference(features, card.reference, card.typical_baseline, baseline))
+        self._smooth = Smoother(card.smoothing_s, card.hop_s)
 
     def _predict(self, window: Window) -> Prediction:
         if self.baseline_state in ("missing", "taking"):

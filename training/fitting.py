@@ -1,5 +1,6 @@
 """Fits a recipe on some trials, and scores others as serving would."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..models.reference import wearer_reference
 from ..models.smoothing import Smoother
 from ..streaming.errors import DatasetError
 from ..streaming.extraction import Extraction
@@ -26,6 +28,8 @@ class Fitted:
     classes: tuple[str, ...]
     classifier: Classifier
     reference: Floats | None
+    typical_baseline: Floats | None = None
+    smoothing_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -67,10 +71,14 @@ class Fitter:
 
     def fit(self, train: Sequence[TrialWindows], baselines: Baselines, population: Fitted | None = None) -> Fitted:
         """`train` is thinned and filled."""
-        train = _without_baselines(train, baselines)
+        recipe = self.recipe
+        train = train if recipe.own_reference else _without_baselines(train, baselines)
         classes = tuple(sorted({windows.trial.label for windows in train}))
         people = list(dict.fromkeys(windows.trial.subject for windows in train))
-        references: list[Any] = [self._reference(person, train, baselines) for person in people]
+        references: list[Any] = [baselines[person].mean() if baselines else None for person in people]
+        stored = typical = None
+        if recipe.own_reference:
+            references, stored, typical = _own_references(train, people, self.baseline)
         counts = [len(windows.indices) for windows in train]
         examples = Examples(
             self.extraction,
@@ -82,19 +90,23 @@ class Fitter:
             references=references,
         )
         if population is None:
-            classifier = self.recipe.fit(examples)
+            classifier = recipe.fit(examples)
         else:
             known = np.array([population.classes.index(label) for label in classes])
             narrowed = Classifier(Chain(population.classifier.step, Select(known)), population.classifier.kept)
-            classifier = self.recipe.adapt(narrowed, known, examples)
-        stored = np.mean(references, axis=0) if self.recipe.own_reference and self.baseline is None else None
-        return Fitted(self.extraction, classes, classifier, stored)
+            classifier = recipe.adapt(narrowed, known, examples)
+        if (smoothing_s := recipe.options.smoothing) is None:
+            smoothing_s = recipe.usual_smoothing_s(adapted=population is not None)
+        return Fitted(self.extraction, classes, classifier, stored, typical, smoothing_s)
 
     def scores(self, fitted: Fitted, windows: TrialWindows, baselines: Baselines) -> Floats:
         """Smoothed ``(windows, classes)`` scores, NaN where withheld. Smoothing starts afresh with each trial."""
-        reference = baselines[windows.trial.subject].mean() if baselines else fitted.reference
-        convert = FeatureSet(fitted.extraction).converter(reference)
-        smooth = Smoother(self.recipe.options.smoothing, fitted.extraction.hop_s)
+        baseline, features = (
+            baselines[windows.trial.subject].mean() if baselines else None,
+            FeatureSet(fitted.extraction),
+        )
+        convert = features.converter(wearer_reference(features, fitted.reference, fitted.typical_baseline, baseline))
+        smooth = Smoother(fitted.smoothing_s, fitted.extraction.hop_s)
         scores = np.full((len(windows.indices), len(fitted.classes)), np.nan)
         answered = np.flatnonzero(windows.answered)
         for start in range(0, len(answered), self.recipe.batch):
@@ -103,12 +115,21 @@ class Fitter:
                 scores[row] = smooth(int(windows.indices[row]), raw.astype(np.float64))
         return scores
 
-    def _reference(self, person: str, train: Sequence[TrialWindows], baselines: Baselines) -> Floats | None:
-        if baselines:
-            return baselines[person].mean()
-        if not self.recipe.own_reference:
-            return None
-        return np.mean([windows.mean() for windows in train if windows.trial.subject == person], axis=0)
+
+def _own_references(
+    train: Sequence[TrialWindows], people: list[str], baseline: str | None
+) -> tuple[list[Floats], Floats, Floats | None]:
+    """The middle of each person's classes, the mean of those, and the mean of people's `baseline` class."""
+    trials: dict[str, dict[str, list[Floats]]] = {person: defaultdict(list) for person in people}
+    for windows in train:
+        trials[windows.trial.subject][windows.trial.label].append(windows.mean())
+    classes = [{label: np.mean(means, axis=0) for label, means in own.items()} for own in trials.values()]
+    middles = [np.mean(list(own.values()), axis=0) for own in classes]
+    overall = np.mean(middles, axis=0)
+    resting = [own[baseline] for own in classes if baseline is not None and baseline in own]
+    # Measured from their own middle, a person with one class would show nothing of it.
+    references = [middle if len(own) > 1 else overall for middle, own in zip(middles, classes, strict=True)]
+    return references, overall, np.mean(resting, axis=0) if resting else None
 
 
 def _without_baselines(train: Sequence[TrialWindows], baselines: Baselines) -> list[TrialWindows]:

@@ -41,11 +41,12 @@ def _starts_like_a_model(file: Path) -> bool:
 
 
 def _model_lines(model: dict[str, Any]) -> Iterator[str]:
+    settings = model["options"] | {"smoothing": model["smoothing_s"]}
     yield f"Model:     {model['recipe']}, trained on {model['dataset']} (format {model['format_version']})"
     yield f"Classes:   {', '.join(model['classes'])}"
     yield f"Channels:  {' '.join(model['channels'])}, at {model['rate']:g} Hz"
     yield f"Features:  {', '.join(model['features'])}, over {model['window']:g} s, every {model['hop']:g} s"
-    yield f"Settings:  {', '.join(f'{key}={value}' for key, value in model['options'].items())}"
+    yield f"Settings:  {', '.join(f'{key}={value}' for key, value in settings.items())}"
     if baseline := model["baseline"]:
         yield f"Baseline:  it needs about {baseline['seconds']:g} s of {baseline['label']} from each wearer"
     yield model["verdict"]

@@ -64,10 +64,8 @@ class FeatureSet:
 
     def converter(self, reference: Floats | None) -> Converter:
         """All the features' converters as one, which gives float32."""
-        edges = pairwise([0, *accumulate(len(feature.names) for feature in self.features)])
         parts = [
-            (slice(start, stop), feature.converter(None if reference is None else reference[start:stop]))
-            for feature, (start, stop) in zip(self.features, edges, strict=True)
+            (own, feature.converter(None if reference is None else reference[own])) for feature, own in self._places()
         ]
 
         def convert(values: np.ndarray) -> np.ndarray:
@@ -75,3 +73,10 @@ class FeatureSet:
             return np.ascontiguousarray(inputs[0] if len(inputs) == 1 else np.concatenate(inputs, axis=1), np.float32)
 
         return convert
+
+    def lasting(self, difference: Floats) -> Floats:
+        return np.concatenate([feature.lasting(difference[own]) for feature, own in self._places()])
+
+    def _places(self) -> list[tuple[Feature, slice]]:
+        edges = pairwise([0, *accumulate(len(feature.names) for feature in self.features)])
+        return [(feature, slice(*edge)) for feature, edge in zip(self.features, edges, strict=True)]

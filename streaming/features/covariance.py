@@ -1,24 +1,29 @@
-"""Band covariances, and their place in the tangent space at a reference."""
+"""Band covariances, as points of a flat space."""
 
 import numpy as np
 
 from ..extraction import Extraction
 from ..signal import Floats
 from .bands import BANDS_HZ, Bands, band_filters
-from .base import MIN_VARIANCE, Converter, Feature, SegmentSums
+from .base import MIN_VARIANCE, Feature, SegmentSums
+
+_BASELINE_SHARE = 0.7
 
 
 class BandCovariance(Feature):
-    """The upper triangle of each band's channel covariance, in square microvolts.
+    """The matrix logarithm of each band's channel covariance, after shrinking it toward the identity.
 
-    A graph sees each matrix shrunk toward the identity, whitened by the reference and put through the matrix logarithm.
+    Values are its upper triangle, with sqrt(2) on the entries that stand for two. So their distances are the
+    log-Euclidean ones, and taking away a reference's values puts them in its tangent space.
     """
 
-    def __init__(self, extraction: Extraction, bands: Bands = BANDS_HZ, shrinkage: float = 0.05) -> None:
+    def __init__(self, extraction: Extraction, bands: Bands = BANDS_HZ, shrinkage: float = 0.1) -> None:
         channels = extraction.channels
         self._rows, self._columns = np.triu_indices(len(channels))
-        pairs = [f"{channels[row]}.{channels[column]}" for row, column in zip(self._rows, self._columns, strict=True)]
+        self._diagonal = self._rows == self._columns
+        pairs = [f"{first}.{second}" for row, first in enumerate(channels) for second in channels[row:]]
         self.names = [f"covariance.{band}.{pair}" for band in bands for pair in pairs]
+        self._weights = np.where(self._diagonal, 1.0, np.sqrt(2))
         self._shape = (len(bands), len(channels))
         self._window, self._shrinkage = extraction.window, shrinkage
         self._filters = band_filters(extraction, bands)
@@ -32,33 +37,14 @@ class BandCovariance(Feature):
 
     def value(self) -> Floats:
         means = self._sums.ring.sum(axis=0) / self._window
-        products = self._products.ring.sum(axis=0)[:, self._rows, self._columns] / self._window
-        return (products - means[:, self._rows] * means[:, self._columns]).ravel()
+        covariances = self._products.ring.sum(axis=0) / self._window - means[:, :, None] * means[:, None, :]
+        powers, vectors = np.linalg.eigh(covariances)
+        shrunk = (1 - self._shrinkage) * powers + self._shrinkage * powers.mean(axis=1, keepdims=True)
+        logarithms = (vectors * np.log(np.maximum(shrunk, MIN_VARIANCE))[:, None]) @ vectors.swapaxes(1, 2)
+        return (logarithms[:, self._rows, self._columns] * self._weights).ravel()
 
-    def converter(self, reference: Floats | None) -> Converter:
-        whitener = np.eye(self._shape[1])
-        if reference is not None:
-            whitener = _spectral(self._matrices(reference[None]), lambda eigenvalues: eigenvalues**-0.5)
-        # Each off-diagonal entry stands for two, and this keeps distances.
-        weights = np.where(self._rows == self._columns, 1.0, np.sqrt(2))
-
-        def convert(values: np.ndarray) -> np.ndarray:
-            logarithms = _spectral(whitener @ self._matrices(values) @ whitener, np.log)
-            return (logarithms[..., self._rows, self._columns] * weights).reshape(len(values), -1)
-
-        return convert
-
-    def _matrices(self, values: np.ndarray) -> Floats:
-        """``(windows, bands, channels, channels)``, shrunk."""
-        bands, channels = self._shape
-        matrices = np.empty((len(values), bands, channels, channels))
-        triangles = values.reshape(len(values), bands, -1)
-        matrices[..., self._rows, self._columns] = matrices[..., self._columns, self._rows] = triangles
-        power = np.trace(matrices, axis1=-2, axis2=-1)[..., None, None] / channels
-        return (1 - self._shrinkage) * matrices + (self._shrinkage * power + MIN_VARIANCE) * np.eye(channels)
-
-
-def _spectral(matrices: Floats, function: Converter) -> Floats:
-    """A function of symmetric positive definite matrices."""
-    eigenvalues, vectors = np.linalg.eigh(matrices)
-    return (vectors * function(np.maximum(eigenvalues, MIN_VARIANCE))[..., None, :]) @ vectors.swapaxes(-1, -2)
+    def lasting(self, difference: Floats) -> Floats:
+        """All of each band's overall gain, which is the amplifier's and the skull's, and most of the rest."""
+        bands = difference.reshape(self._shape[0], -1)
+        gain = bands[:, self._diagonal].mean(axis=1, keepdims=True) * self._diagonal
+        return (gain + _BASELINE_SHARE * (bands - gain)).ravel()

@@ -26,8 +26,8 @@ class RecipeOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    smoothing: Annotated[float, Field(ge=0, le=600)] = 3.0
-    """The time constant of the average of scores, in seconds."""
+    smoothing: Annotated[float | None, Field(ge=0, le=600)] = None
+    """The time constant of the average of scores, in seconds. None is `Recipe.usual_smoothing_s`."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Recipe(ABC, Generic[Options]):
     score_folds: int = 5
     """How many fits `train` spends, at most, on scoring one person's model."""
     own_reference: ClassVar[bool] = False
-    """Whether, with no baseline, each person's features are measured from the mean of their training trials."""
+    """Whether each person's features are measured from the middle of their classes, which a baseline stands in for."""
     takes_baseline: ClassVar[bool] = True
     inherited_options: ClassVar[tuple[str, ...]] = ()
     """Those that `adapt` cannot change, so that ``--from`` refuses another value."""
@@ -97,6 +97,9 @@ class Recipe(ABC, Generic[Options]):
     def choose_hop_s(self, channels: int) -> float:
         """The default of ``--hop`` for this many channels."""
         return self.hop_s
+
+    def usual_smoothing_s(self, *, adapted: bool) -> float:
+        return 3.0
 
     def extraction(self, plain: Extraction) -> Extraction:
         """Fill in the options of the features and of conditioning. `plain` has what the user and the data set ask."""
