@@ -27,10 +27,12 @@ class Score(Settings):
 
 
 class Baseline(Settings):
-    """The stretch that a model needs from each wearer."""
+    """The stretch that a model takes from each wearer."""
 
     label: str
     seconds: Annotated[float, Field(gt=0)]
+    required: bool = True
+    """If not, the model holds that of its one wearer, who may renew it."""
 
 
 class Card(Extraction):

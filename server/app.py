@@ -25,7 +25,7 @@ Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
 def create_app(
     hub: Hub, access: Access, max_subscribers: int, lifespan: Lifespan, routers: Sequence[APIRouter], *, fixed: bool
 ) -> FastAPI:
-    """`fixed` says that no more streams will appear, so that an unknown name is a mistake."""
+    """`fixed` says that the streams are this process's own, so that an unknown name is a mistake."""
     app = FastAPI(
         title="emostream", version=metadata.version("emostream"), lifespan=lifespan, docs_url=None, redoc_url=None
     )
@@ -76,7 +76,7 @@ def create_app(
         elif hub.subscriber_count >= max_subscribers:
             refusal = 503, f"there are {max_subscribers} subscribers already. Try later, or raise --max-subscribers."
         else:
-            with hub.subscribe(stream, kinds) as subscription:
+            with hub.subscribe(stream, kinds, controls=fixed) as subscription:
                 return await _serve(socket, subscription)
         await socket.send_denial_response(_json({"detail": refusal[1]}, refusal[0]))
 

@@ -105,14 +105,16 @@ class Hub:
                 self._room.notify_all()
 
     @contextmanager
-    def subscribe(self, stream: str | None, kinds: frozenset[str]) -> Iterator[Subscription]:
+    def subscribe(self, stream: str | None, kinds: frozenset[str], *, controls: bool) -> Iterator[Subscription]:
         """A queue that starts with the hello."""
         subscription, keys = Subscription(), [(stream, kind) for kind in kinds]
         for key in keys:
             self._subscriptions[key].add(subscription)
         self.subscriber_count += 1
         try:
-            subscription.put(encode(Hello(type="hello", protocol=PROTOCOL, streams=self.streams(stream))))
+            subscription.put(
+                encode(Hello(type="hello", protocol=PROTOCOL, controls=controls, streams=self.streams(stream)))
+            )
             yield subscription
         finally:
             self.subscriber_count -= 1

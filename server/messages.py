@@ -11,6 +11,7 @@ MEASUREMENTS = frozenset({"quality", "bands", "samples"})
 TYPES = DEFAULT_TYPES | MEASUREMENTS | {"marker", "calibration"}
 
 State = Literal["connecting", "live", "stalled", "ended", "error"]
+Phase = Literal["contact", "prepare", "trial", "fitting", "done", "stopped", "failed"]
 
 
 class Score(TypedDict):
@@ -55,10 +56,11 @@ class StreamInfo(TypedDict):
 
 
 class Hello(TypedDict):
-    """The first message on every connection."""
+    """The first message on every connection. `controls` is false from a gateway, which has no POST routes."""
 
     type: Literal["hello"]
     protocol: int
+    controls: bool
     streams: list[StreamInfo]
 
 
@@ -137,7 +139,36 @@ class Marker(TypedDict):
     duration: float
 
 
-StreamMessage = Status | Prediction | Quality | Bands | Samples | Marker
+class CalibrationResult(TypedDict):
+    """`model` is where the server saved it."""
+
+    model: str
+    score: Score | None
+    verdict: str
+    advice: list[str]
+
+
+class Calibration(TypedDict):
+    """A calibration's state. `remaining` and `seconds` are of this phase, and `prompt` is the sum to work out."""
+
+    type: Literal["calibration"]
+    stream: str
+    phase: Phase
+    protocol: str
+    trial: int
+    trials: int
+    label: str | None
+    cue: str | None
+    prompt: str | None
+    media: str | None
+    remaining: float
+    seconds: float
+    problems: dict[str, str]
+    detail: str
+    result: CalibrationResult | None
+
+
+StreamMessage = Status | Prediction | Quality | Bands | Samples | Marker | Calibration
 Message = Hello | StreamMessage
 
 encode = json.JSONEncoder(allow_nan=False, check_circular=False, separators=(",", ":")).encode

@@ -13,13 +13,12 @@ from fastapi import APIRouter, FastAPI
 from ..models.baseline import recorded_baseline
 from ..models.card import verdict
 from ..models.model import Model
-from ..models.predictor import Predictor
 from ..streaming.errors import OptionError
 from ..streaming.extractor import check_fits
 from ..streaming.files import check_writable
 from ..streaming.hints import Hints
 from ..streaming.readers import open_recording
-from ..streaming.sources import Source, SourceOptions, make_source, split_name
+from ..streaming.sources import SourceOptions, make_source, split_name
 from ..streaming.sources.replay import ReplaySource
 from .app import create_app
 from .config import ServeConfig, SourceConfig
@@ -88,9 +87,14 @@ def _make_streams(config: ServeConfig, hub: Hub) -> dict[str, Stream]:
         name = name or _free_name(source.name, {*given, *streams})
         if entry.baseline and not entry.model:
             raise OptionError("--baseline needs the --model that it is for.")
-        predictor = _predictor(load_model(entry.model), entry, source, hints) if entry.model else None
         taping = Taping(name, config.record or config.data_dir / "recordings", on=config.record is not None)
-        streams[name] = Stream(name, source, hub, taping, predictor)
+        streams[name] = Stream(name, source, hub, taping, entry.min_confidence)
+        if entry.model:
+            model = load_model(entry.model)
+            if isinstance(source, ReplaySource):
+                check_fits(source.recording, model.extraction)
+            baseline = recorded_baseline(model, open_recording(entry.baseline, hints)) if entry.baseline else None
+            streams[name].use(model, baseline)
     return streams
 
 
@@ -115,13 +119,6 @@ def _load_model(path: Path) -> Model:
     score = model.card.score
     log.log(logging.INFO if score and score.above_chance else logging.WARNING, f"{path}: {verdict(score)}")
     return model
-
-
-def _predictor(model: Model, entry: SourceConfig, source: Source, hints: Hints) -> Predictor:
-    if isinstance(source, ReplaySource):
-        check_fits(source.recording, model.extraction)
-    baseline = recorded_baseline(model, open_recording(entry.baseline, hints)) if entry.baseline else None
-    return Predictor(model, baseline=baseline, min_confidence=entry.min_confidence)
 
 
 def _marker_inlets(config: ServeConfig, streams: Mapping[str, Stream], stack: ExitStack) -> list[Callable[[], None]]:

@@ -7,10 +7,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import cast
 
+from ..models.model import Model
 from ..models.predictor import Predictor
 from ..streaming.acquisition import Acquisition, Item, Status
 from ..streaming.errors import OptionError, RecordingError
-from ..streaming.signal import Chunk, Marker, SignalInfo
+from ..streaming.signal import Chunk, Floats, Marker, SignalInfo
 from ..streaming.sources import Source
 from . import messages
 from .classifying import Classifying
@@ -30,7 +31,7 @@ Tap = Callable[[Item], None]
 class Stream:
     """Any thread but the event loop's may call the public methods."""
 
-    def __init__(self, name: str, source: Source, hub: Hub, taping: Taping, predictor: Predictor | None) -> None:
+    def __init__(self, name: str, source: Source, hub: Hub, taping: Taping, min_confidence: float = 0.0) -> None:
         self.name, self.source, self.hub = name, source, hub
         self.info: SignalInfo | None = None
         self.seconds = 0.0
@@ -40,7 +41,7 @@ class Stream:
         self.taps: list[Tap] = []
         self._acquisition = Acquisition(source)
         self._classifying = Classifying(name, hub, self._acquisition)
-        self._taping = taping
+        self._taping, self._min_confidence = taping, min_confidence
         self._monitor: Monitor | None = None
         self._recent: deque[tuple[float, Chunk]] = deque()  # each after the time of its start
         self._connected_s, self._connected_samples = 0.0, 0
@@ -50,9 +51,16 @@ class Stream:
         self._dropped = hub.metrics.dropped_samples.labels(name)
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"stream-{name}", daemon=True)
-        if predictor:
-            self._classifying.use(predictor)
         self._announce()
+
+    @property
+    def state(self) -> messages.State:
+        """The source's own."""
+        return self._status.state
+
+    @property
+    def model(self) -> Model | None:
+        return self._classifying.predictor.model if self._classifying.predictor else None
 
     def start(self) -> None:
         self._acquisition.start()
@@ -68,10 +76,10 @@ class Stream:
             with self.lock:
                 self._taping.stop()
 
-    def use(self, predictor: Predictor) -> None:
+    def use(self, model: Model, baseline: Floats | None = None) -> None:
         """Change the model. It starts on the recent signal, so subscribers miss nothing."""
         with self.lock:
-            self._classifying.use(predictor)
+            self._classifying.use(Predictor(model, baseline=baseline, min_confidence=self._min_confidence))
             if self.info:
                 self._classifying.connect(self.info, self._recent_start_s(), (chunk for _, chunk in self._recent))
             self._announce()
@@ -88,8 +96,8 @@ class Stream:
 
     def mark(self, label: str, age_s: float = 0.0) -> tuple[float, bool]:
         """Label this moment. Gives its `t`, and whether a recording took it."""
-        now_s = self._acquisition.received_s if self.source.live else self.seconds
-        marker = Marker(max(now_s - age_s, 0.0), label)
+        onset_s = self._acquisition.onset_s(age_s) if self.source.live else self.seconds - age_s
+        marker = Marker(max(onset_s, 0.0), label)
         with self.lock:
             return marker.onset_s, self._mark(marker)
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -39,6 +39,8 @@ class Fitter:
     baseline: str | None
     settled: bool
     """Whether the extraction is final. If not, windows come without their features."""
+    resting: str | None = None
+    """With no `baseline`: the class that a baseline would stand for, should the wearer ever take one."""
 
     def baselines(self, trials: Sequence[TrialWindows]) -> Baselines:
         if self.baseline is None:
@@ -60,7 +62,7 @@ class Fitter:
         if self.settled:
             return self
         extraction = self.recipe.fit_extraction(self.extraction, partial(sample_signal, train))
-        return Fitter(self.recipe, extraction, self.baseline, settled=True)
+        return replace(self, extraction=extraction, settled=True)
 
     def refill(self, trials: Sequence[TrialWindows]) -> list[TrialWindows]:
         """These windows with their features."""
@@ -78,7 +80,7 @@ class Fitter:
         references: list[Any] = [baselines[person].mean() if baselines else None for person in people]
         stored = typical = None
         if recipe.own_reference:
-            references, stored, typical = _own_references(train, people, self.baseline)
+            references, stored, typical = _own_references(train, people, self.baseline or self.resting)
         counts = [len(windows.indices) for windows in train]
         examples = Examples(
             self.extraction,

@@ -69,7 +69,7 @@ def plans(request: Request) -> Iterator[Plan]:
         if settings:
             _refuse_new_features(request, make_recipes([card.recipe], card.options, request.seed)[0], recipes[0], card)
         _refuse_changes(request, card, recipes[0])
-        baseline = card.baseline.label if card.baseline else None
+        baseline = card.baseline.label if card.baseline and card.baseline.required else None
     with summarised():
         survey = Survey.of(load_dataset(request.dataset, request.hints, labels))
     baseline = _check_labels(survey, baseline, population)

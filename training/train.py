@@ -1,9 +1,10 @@
 """From a data set to a model file that carries its held-out score."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
-from ..models.card import Card
+from ..models.card import Baseline, Card
 from ..streaming.errors import DatasetError
 from ..streaming.files import write_atomically
 from .fitting import Fitted
@@ -16,11 +17,15 @@ from .plan import Plan, Request, plans
 from .provenance import signed, warn_if_seen
 from .temperature import fit_temperature
 
+_RENEWAL_S = 30.0
 log = logging.getLogger("emostream")
 
 
-def train(request: Request, output: Path) -> Card:
-    """Score the recipe on held-out people, or else on held-out trials, and then fit it on all."""
+def train(request: Request, output: Path, resting: str | None = None) -> Card:
+    """Score the recipe on held-out people, or else on held-out trials, and then fit it on all.
+
+    `resting` names a class of one person's model that a new baseline may stand for, where the recipe allows.
+    """
     check_output(output)
     plan = next(plans(request))
     people = {windows.trial.subject for windows in plan.trials}
@@ -28,6 +33,9 @@ def train(request: Request, output: Path) -> Card:
         raise DatasetError(
             f"{plan.dataset} has {len(people)} people, and --from adapts a model to one. Keep one's rows."
         )
+    if resting and plan.fitter.recipe.own_reference:
+        optional = Baseline(label=resting, seconds=_RENEWAL_S, required=False)
+        plan = replace(plan, fitter=replace(plan.fitter, baseline=None, resting=resting), baseline=optional)
     warn_if_seen(plan)
     evaluation = _evaluation(plan, ["subject", "trial"] if len(people) > 1 else ["trial"], request.jobs)
     outcomes = evaluation.outcomes if evaluation else ()
@@ -42,10 +50,11 @@ def train(request: Request, output: Path) -> Card:
         options=recipe.options.model_dump(mode="json"),
         dataset=plan.dataset,
         score=evaluation.score() if evaluation else None,
-        smoothing_s=recipe.options.smoothing,
+        smoothing_s=fitted.smoothing_s,
         temperature=fit_temperature([(each.scores, each.classes.index(each.trial.label)) for each in outcomes]),
         baseline=plan.baseline,
         reference=None if fitted.reference is None else tuple(fitted.reference.tolist()),
+        typical_baseline=None if fitted.typical_baseline is None else tuple(fitted.typical_baseline.tolist()),
     )
     write_atomically(output, model_bytes(signed(fitted, plan), card))
     return card

@@ -19,6 +19,7 @@ def command(
     from ...server.config import ServeConfig
     from ...server.listening import Listener
     from ...server.service import serve
+    from ..fitting import ROUTES
 
     def open_dashboard(url: str) -> None:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
@@ -33,4 +34,4 @@ def command(
             from ...training.demo import train_on_simulation
 
             train_on_simulation(model)
-            serve(config, listener=listener, on_ready=None if no_browser else open_dashboard)
+            serve(config, ROUTES, listener, on_ready=None if no_browser else open_dashboard)

@@ -48,7 +48,8 @@ def _model_lines(model: dict[str, Any]) -> Iterator[str]:
     yield f"Features:  {', '.join(model['features'])}, over {model['window']:g} s, every {model['hop']:g} s"
     yield f"Settings:  {', '.join(f'{key}={value}' for key, value in settings.items())}"
     if baseline := model["baseline"]:
-        yield f"Baseline:  it needs about {baseline['seconds']:g} s of {baseline['label']} from each wearer"
+        verb = "needs" if baseline["required"] else "can take a new"
+        yield f"Baseline:  it {verb} {baseline['seconds']:g} s of {baseline['label']} from the wearer"
     yield model["verdict"]
 
 

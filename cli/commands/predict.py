@@ -31,7 +31,7 @@ def command(
 
     loaded, hints = Model(model), Hints(rate, unit, board, channels)
     rest = recorded_baseline(loaded, open_recording(baseline, hints)) if baseline else None
-    if loaded.card.baseline and rest is None:
+    if loaded.card.baseline and loaded.card.baseline.required and rest is None:
         logging.getLogger("emostream").warning(
             f"{model} needs a baseline, so every prediction is withheld. "
             f"Give the wearer's recording of {loaded.card.baseline.label} with --baseline."

@@ -24,6 +24,9 @@ def command(
     ] = None,
     record: Annotated[Path | None, Option(metavar="DIR", help="Record every source into this folder.")] = None,
     markers: Annotated[list[str] | None, Option(metavar="lsl:NAME", help="Take markers from this stream.")] = None,
+    protocol: Annotated[
+        list[Path] | None, Option(metavar="FILE.toml", help="Offer this calibration protocol too. Repeats.")
+    ] = None,
     data_dir: Annotated[
         Path | None, Option(metavar="DIR", help="For calibrations and the record button. [default: emostream-data]")
     ] = None,
@@ -53,5 +56,6 @@ def command(
     flags = {name: value for name, value in locals().items() if name != "config"}
     from ...server.config import ServeConfig, load_config
     from ...server.service import serve
+    from ..fitting import ROUTES
 
-    serve(load_config(config, ServeConfig.from_flags(**flags)))
+    serve(load_config(config, ServeConfig.from_flags(**flags)), ROUTES)

@@ -47,6 +47,9 @@ class Source(ABC):
     def check(self, silent_s: float) -> None:  # noqa: B027 (waiting is a fair default)
         """Called every second while a live source is silent. Raises `SourceAbsent` if connecting anew may help."""
 
+    def follow(self, label: str | None) -> None:  # noqa: B027 (a real wearer reads the cue)
+        """Told, from any thread, which class a calibration is cueing."""
+
     def close(self) -> None:  # noqa: B027 (not every source holds something)
         """Let go of the device."""
 

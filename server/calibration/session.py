@@ -1,0 +1,158 @@
+"""Leads a wearer through the trials. It keeps time by the signal, so cues and samples cannot drift apart."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from random import Random
+from typing import Literal
+
+from ...streaming.errors import MismatchError, OptionError
+from ...streaming.extraction import DEFAULT_WINDOW_S, Extraction
+from ...streaming.extractor import Extractor, Window
+from ...streaming.quality import Problem
+from ...streaming.signal import Chunk, SignalInfo
+from .protocol import Protocol
+from .schedule import Turn, hard_sum, shuffled_turns
+from .trials import SavedTrials
+
+DEFAULT_TRIALS = 5
+DEFAULT_SECONDS = 30.0
+_MOST_TRIALS = 100
+_LONGEST_TRIAL_S = 600.0
+_STEADY_S = 1.0
+_SETTLE_FOR_S = 20.0
+_CLEAN_SHARE = 0.7
+_TRIES = 2
+_SUM_S = 5.0
+
+
+@dataclass(frozen=True)
+class Design:
+    protocol: Protocol
+    trials: int = DEFAULT_TRIALS
+    """Of each class."""
+    seconds: float = DEFAULT_SECONDS
+    seed: int | None = None
+    population: Extraction | None = None
+    """That of the model to adapt, if there is one."""
+
+    def __post_init__(self) -> None:
+        shortest_s = (self.population.window_s if self.population else DEFAULT_WINDOW_S) + 1
+        if not 1 <= self.trials <= _MOST_TRIALS:
+            raise OptionError(
+                f"--trials must be from 1 to {_MOST_TRIALS}, not {self.trials}. A fair score needs 4 or more."
+            )
+        if not shortest_s <= self.seconds <= _LONGEST_TRIAL_S:
+            raise OptionError(f"--seconds must be from {shortest_s:g} to {_LONGEST_TRIAL_S:g}, not {self.seconds:g}.")
+
+    @property
+    def total_s(self) -> float:
+        return self.trials * len(self.protocol.classes) * (self.seconds + self.protocol.pause)
+
+
+class Session:
+    """Calls `on_change` at each change of phase and each second."""
+
+    def __init__(self, design: Design, info: SignalInfo, folder: Path, on_change: Callable[[], None]) -> None:
+        if not info.named:
+            raise MismatchError("the source has no electrode names, which a model needs. Name them with --channels.")
+        self.phase: Literal["contact", "prepare", "trial", "finished"] = "contact"
+        self.detail = "Checking that the electrodes have contact."
+        self.problems: dict[str, Problem] = {}
+        self.prompt: str | None = None
+        self.length_s = self.remaining_s = 0.0
+        """Of this phase."""
+        self.info, self._design, self._on_change = info, design, on_change
+        self._random = Random(design.seed)
+        self.turns = shuffled_turns(design.protocol.classes, design.trials, self._random)
+        # The usual features are never computed here, but they show now whether the rate will do for a model.
+        judged = design.population or Extraction.of(info, "de")
+        Extractor(judged).connect(info)
+        self._extractor = Extractor(Extraction.of(SignalInfo(info.rate_hz, judged.channels)))
+        self._extractor.connect(info)
+        self._since_s = self._unsteady_s = self._unusable_s = 0.0
+        self._second = -1
+        self._spoiled = 0
+        self._windows: list[Window] = []
+        self.saved = SavedTrials(folder, info)
+
+    @property
+    def turn(self) -> Turn | None:
+        """The trial that is coming or under way."""
+        return self.turns[self.saved.count] if self.phase in ("prepare", "trial") else None
+
+    def push(self, chunk: Chunk) -> None:
+        chunk = replace(chunk, dropped=0)  # A manifest counts only the samples that are in its recording.
+        self.saved.recorder.write(chunk)
+        for window in self._extractor.push(chunk):
+            if self.phase != "finished":
+                self._step(window)
+
+    def _step(self, window: Window) -> None:
+        self.problems = window.problems
+        if self.phase == "contact":
+            self._check_contact(window)
+        elif self.phase == "trial":
+            self._watch_trial(window)
+        elif window.t >= self._since_s + self.length_s:
+            self._begin("trial", window.t, self._design.seconds)
+        elapsed_s = window.t - self._since_s
+        self.remaining_s = max(self.length_s - elapsed_s, 0.0)
+        if (second := math.floor(elapsed_s)) != self._second:
+            self._second = second
+            if self.phase == "trial" and self.turn and self.turn.cue.task and second % _SUM_S == 0:
+                self.prompt = hard_sum(self._random) if self.remaining_s > 1 else self.prompt
+            self._on_change()
+
+    def _check_contact(self, window: Window) -> None:
+        if window.values is None:
+            self._unusable_s = window.t
+        if window.values is None or window.problems:
+            self._unsteady_s = window.t
+            names = ", ".join(window.problems)
+            self.detail = f"Adjust {names}, and keep still." if names else "Waiting for an unbroken signal."
+        elif not self._unsteady_s:
+            self._unsteady_s = window.t
+        if window.t >= self._unsteady_s + _STEADY_S:
+            self._prepare(window.t, "")
+        elif window.t >= max(self._unusable_s, self._since_s) + _SETTLE_FOR_S:
+            self._prepare(window.t, f"Going on without {', '.join(window.problems) or 'steady contact'}.")
+
+    def _watch_trial(self, window: Window) -> None:
+        if window.t >= self._since_s + self._extractor.extraction.window_s:
+            self._windows.append(window)
+        if window.reason == "gap" and window.t > self._since_s + self._extractor.extraction.window_s:
+            self._repeat(window, "the signal was interrupted")
+        elif window.t >= self._since_s + self.length_s:
+            if sum(each.values is not None for each in self._windows) < _CLEAN_SHARE * len(self._windows):
+                self._repeat(window, "there was too much movement or poor contact")
+            else:
+                self._accept(window.t)
+
+    def _accept(self, now_s: float) -> None:
+        assert self.turn is not None
+        self.saved.add(self.turn, self._since_s, now_s, self._windows)
+        self._spoiled = 0
+        if self.saved.count < len(self.turns):
+            self._prepare(now_s, "")
+        else:
+            self._begin("finished", now_s, 0.0)
+
+    def _repeat(self, window: Window, cause: str) -> None:
+        self._spoiled += 1
+        detail = f"That trial will be repeated, because {cause}."
+        if self._spoiled < _TRIES:
+            self._prepare(window.t, detail)
+        else:
+            self._spoiled, self._unsteady_s = 0, window.t
+            self._begin("contact", window.t, 0.0, f"{detail} Checking contact again.")
+
+    def _prepare(self, now_s: float, detail: str) -> None:
+        self._begin("prepare", now_s, self._design.protocol.pause, detail)
+
+    def _begin(
+        self, phase: Literal["contact", "prepare", "trial", "finished"], now_s: float, length_s: float, detail: str = ""
+    ) -> None:
+        self.phase, self._since_s, self.length_s, self.detail = phase, now_s, length_s, detail
+        self.prompt, self._second, self._windows = None, -1, []

@@ -1,0 +1,59 @@
+"""Fits in a process of its own, so that streams go on and the server never loads the training libraries."""
+
+import multiprocessing
+import signal
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from ...streaming.errors import EmostreamError, ModelError
+
+_POLL_S = 0.1
+
+
+@dataclass(frozen=True)
+class FitJob:
+    manifest: Path
+    output: Path
+    recipe: str | None
+    population: Path | None
+    pick: str | None
+    resting_label: str | None
+
+
+Fit = Callable[[FitJob], None]
+"""Writes the job's model. It has to be a function at the top of a module, for another process to find."""
+
+
+def fit_in_worker(fit: Fit, job: FitJob, cancelled: threading.Event) -> None:
+    """Returns once the model is written, or at once when `cancelled`."""
+    context = multiprocessing.get_context("spawn")  # A fork would copy locks that other threads hold.
+    answers, sender = context.Pipe(duplex=False)
+    process = context.Process(target=_work, args=(fit, job, sender), daemon=True)
+    with answers:
+        with sender:
+            process.start()
+        try:
+            while not answers.poll(_POLL_S):
+                if cancelled.is_set():
+                    return
+            if failure := answers.recv():
+                raise ModelError(failure)
+        except EOFError:
+            raise ModelError(
+                "fitting ended unexpectedly; the log may say why. Check that there is memory free."
+            ) from None
+        finally:
+            process.kill()
+            process.join()
+
+
+def _work(fit: Fit, job: FitJob, answer: Connection) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to deal with.
+    try:
+        fit(job)
+        answer.send("")
+    except EmostreamError as error:
+        answer.send(str(error))
