@@ -43,11 +43,14 @@ def blink_removal(windows: Floats, channels: Sequence[str], rate_hz: float, seed
     with bounded_effort():  # components of plain noise never settle, and a blink's does within a few steps
         ica.fit(centred @ axes.T)
     filters, patterns = ica.components_ @ axes, np.transpose(ica.mixing_) @ axes
+    strengths = np.abs(patterns).max(axis=1)
     blinks = [
-        _from_the_eyes(pattern, forward) and _blinks(windows @ weights * np.abs(pattern).max(), rate_hz)
-        for weights, pattern in zip(filters, patterns, strict=True)
-    ]
-    return np.eye(len(channels)) - filters[blinks].T @ patterns[blinks] if any(blinks) else None
+        component
+        for component in np.argsort(-strengths)
+        if _from_the_eyes(patterns[component], forward)
+        and _blinks(windows @ filters[component] * strengths[component], rate_hz)
+    ][: len(axes) // _FEWEST_COMPONENTS]  # each takes some brain signal with it, which a small headset cannot spare
+    return np.eye(len(channels)) - filters[blinks].T @ patterns[blinks] if blinks else None
 
 
 def _from_the_eyes(pattern: Floats, forward: Floats) -> bool:

@@ -40,7 +40,8 @@ def perceptron(inputs: np.ndarray, labels: np.ndarray, seed: int) -> Chain:
 
 def belief_network(inputs: np.ndarray, labels: np.ndarray, seed: int) -> Chain:
     """Three stacked RBMs, pretrained without labels and then fine-tuned under a softmax. Gives the top hidden layer."""
-    random, classes = np.random.default_rng(seed), np.unique(labels)
+    random = np.random.default_rng(seed)
+    classes, firsts = np.unique(labels, return_index=True)
     layers, visible = [], inputs[:: math.ceil(len(inputs) / _MAX_WINDOWS)]
     for depth in range(_RBM_LAYERS):
         units = round(math.sqrt(visible.shape[1] + len(classes))) + 5
@@ -48,7 +49,8 @@ def belief_network(inputs: np.ndarray, labels: np.ndarray, seed: int) -> Chain:
         visible = expit(layers[-1](visible))
     sizes = tuple(len(layer.bias) for layer in layers)
     machine = MLPClassifier(sizes, "logistic", alpha=0.01, learning_rate_init=0.01, warm_start=True, random_state=seed)
-    machine.partial_fit(inputs[:1], labels[:1], classes)  # only to make the arrays that the RBMs' weights replace
+    # Only to make the arrays that the RBMs' weights replace.
+    machine.partial_fit(inputs[firsts], classes, classes=classes)
     for depth, layer in enumerate(layers):
         machine.coefs_[depth], machine.intercepts_[depth] = layer.weights, layer.bias
     return Chain(*network_step(_back_propagate(machine, inputs, labels)).steps[:-1])

@@ -7,6 +7,7 @@ _PAIRS = 1000
 _POPULATION = 40
 _ELITE = 2
 _TOURNAMENT = 3
+_FEWEST_PER_CLASS = 4
 _TINY = 1e-12
 
 
@@ -55,9 +56,15 @@ def genetic_selection(
 ) -> np.ndarray:
     """The columns of the subset of greatest `Separability`, by tournaments, uniform crossover, mutation and elitism."""
     random, width = np.random.default_rng(seed), inputs.shape[1]
-    fitness = Separability(inputs, labels, trials, random)
+    separability = Separability(inputs, labels, trials, random)
+    # The ratio alone is greatest for the one best column, which may set only one class apart.
+    fewest = min(_FEWEST_PER_CLASS * (labels.max() + 1), width)
+
+    def fitness(subsets: np.ndarray) -> np.ndarray:
+        return np.where(subsets.sum(axis=1) >= fewest, separability(subsets), -1.0)
+
     subsets = random.random((_POPULATION, width)) < 0.5
-    subsets[0] = True  # so that the winner is never empty, nor worse than no selection
+    subsets[0] = True  # so that the winner is never too small, nor worse than no selection
     for _ in range(generations):
         ranked = subsets[np.argsort(-fitness(subsets), kind="stable")]
         mothers, fathers = ranked[random.integers(_POPULATION, size=(_TOURNAMENT, 2, _POPULATION - _ELITE)).min(axis=0)]
