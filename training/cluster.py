@@ -7,7 +7,8 @@ from importlib import metadata
 
 from ..streaming.errors import OptionError
 
-WAIT_S = 10.0
+CONNECT_WAIT_S = 10.0
+WORKERS_WAIT_S = 30.0
 
 
 @contextmanager
@@ -20,13 +21,13 @@ def connected(address: str) -> Iterator[None]:
     if not address.strip():  # Dask would start a cluster of its own.
         raise OptionError("--cluster needs the address of a Dask scheduler, such as tcp://127.0.0.1:8786.")
     try:
-        client = Client(address, timeout=WAIT_S)
+        client = Client(address, timeout=CONNECT_WAIT_S)
     except Exception as error:  # A malformed address raises nearly every kind.
         raise OptionError(f"--cluster: no Dask scheduler answers at {address} ({error}). Check the address.") from None
     with client:
         release = metadata.version("emostream")
         try:
-            client.wait_for_workers(1, timeout=WAIT_S)
+            client.wait_for_workers(1, timeout=WORKERS_WAIT_S)
         except TimeoutError:
             raise OptionError(f"--cluster: {address} has no workers. Start some with: dask worker {address}") from None
         for worker, found in client.run(metadata.version, "emostream", on_error="return").items():

@@ -100,6 +100,8 @@ def _check_tested(plan: Plan, split: str, folds: list[_Sides], baselines: Baseli
         counts = Counter(windows.trial.label for windows in plan.trials)
         lone = [windows.trial for windows in plan.trials if counts[windows.trial.label] == 1]
         aside = "".join(f" {trial.origin} is the only trial of {trial.label!r}." for trial in lone[:1])
+        if brief := [windows.trial for windows in plan.trials if windows.answered.sum() < 2]:
+            aside += f" {named(brief)} too short or too spoiled to fit on alone; try a shorter --window."
         aside += " The baseline's trials do not count." * bool(baselines)
         raise NothingHeldOut(f"{plan.dataset}: {_NOTHING_TO_HOLD_OUT[split]}{aside}")
     scorable = compress(plan.trials, _scorable(plan.trials, baselines))

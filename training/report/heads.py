@@ -40,7 +40,7 @@ class Scale:
 
 def head(caption: str, channels: Sequence[str], values: Floats, scale: Scale, *, named: bool) -> Html:
     nearest = distances(channels)[np.triu_indices(len(channels), 1)]
-    radius = _UNIT * float(np.clip(0.56 * nearest.min(initial=1.0), 0.085, 0.15))
+    radius = _UNIT * float(np.clip(0.5 * nearest.min(initial=1.0), 0.08, 0.15))
     parts = [
         tag("path", d="M-12-99L0-114L12-99M-99-16Q-116 0-99 16M99-16Q116 0 99 16", class_="outline"),
         tag("circle", r=_UNIT, class_="outline"),
@@ -53,4 +53,4 @@ def head(caption: str, channels: Sequence[str], values: Floats, scale: Scale, *,
             name = tag("text", channel, x=x, y=y, font_size=size, fill=scale.ink(value)) if named else ""
             parts.append(tag("g", tag("title", f"{channel}: {scale.show(value)}"), disc, name))
     drawing = tag("svg", parts, viewBox="-130 -120 260 240", role="img", aria_label=caption)
-    return tag("figure", drawing, tag("figcaption", caption))
+    return tag("figure", tag("figcaption", caption), drawing)

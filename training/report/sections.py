@@ -73,7 +73,7 @@ def people(evaluations: Sequence[Evaluation]) -> Content:
     return _section(
         "Each person",
         evaluations,
-        _note("A person has few trials, so these scatter widely even where people do not differ."),
+        _note("With few trials a person, these scatter widely even where people do not differ."),
         people_chart(evaluations, names),
         _details("As a table", table(["Person", *(evaluation.recipe for evaluation in evaluations)], rows)),
     )
@@ -104,7 +104,6 @@ def scalp(found: Separation | None) -> Html:
     title = "What separates the classes"
     if found is None:
         return _section(title, (), _note("There is too little clean signal for a map."))
-    bands = [f"{name} {low:g} to {high:g} Hz" for name, (low, high) in found.bands.items()]
     compared = "Each person is compared with themselves."
     if not found.within_people:
         compared = "Nobody has two classes, so this compares people, who differ for many other reasons."
@@ -116,8 +115,8 @@ def scalp(found: Separation | None) -> Html:
             f"{compared} The nose is at the top. Eyes and muscles show here too: suspect them in frontal delta and in "
             "gamma at the temples."
         ),
-        _explained(found, bands),
-        _shifts(found, bands),
+        _explained(found),
+        _shifts(found),
     )
 
 
@@ -155,10 +154,11 @@ def _shaded(share: float, title: str) -> Html:
     return tag("td", _SHARES.show(share), style=style, title=title)
 
 
-def _explained(found: Separation, bands: list[str]) -> Content:
+def _explained(found: Separation) -> Content:
     if (explained := found.explained) is None:
         return _note("With one trial a class, the effect of the class cannot be told from that of the trial.")
     scale = Scale("Blues", 0.0, max(float(explained.max()), _WEAKEST_SCALE), "{:.0%}".format)
+    bands = [f"{name}, {low:g} to {high:g} Hz" for name, (low, high) in found.bands.items()]
     maps = (head(band, found.channels, row, scale, named=True) for band, row in zip(bands, explained, strict=True))
     rows = [[channel, *map(scale.show, row)] for channel, row in zip(found.channels, explained.T, strict=True)]
     return [
@@ -173,12 +173,14 @@ def _explained(found: Separation, bands: list[str]) -> Content:
     ]
 
 
-def _shifts(found: Separation, bands: list[str]) -> Content:
+def _shifts(found: Separation) -> Content:
     widest_db = max(float(np.abs(found.shifts_db).max()), _WEAKEST_SCALE)
     scale = Scale("RdBu_r", -widest_db, widest_db, "{:+.1f} dB".format)
     rows = []
     for label, shifts in zip(found.classes, found.shifts_db, strict=True):
-        maps = (head(band, found.channels, row, scale, named=False) for band, row in zip(bands, shifts, strict=True))
+        maps = (
+            head(band, found.channels, row, scale, named=False) for band, row in zip(found.bands, shifts, strict=True)
+        )
         rows += [tag("h4", label), tag("div", maps, class_="heads small")]
     return [tag("h3", "Which way"), _note("Each class's power against the mean of all classes."), scale.legend(), rows]
 
