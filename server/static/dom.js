@@ -44,3 +44,20 @@ const CLASS_COLOURS = 7;
 export const classColour = (index) => (index < 0 ? "--muted" : `--class-${index % CLASS_COLOURS}`);
 
 export const cssValue = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
+
+export const darkScheme = matchMedia("(prefers-color-scheme: dark)");
+
+/** Puts a fresh copy of one of the page's templates on view. */
+export function mount(name) {
+  $("view").replaceChildren($(`${name}-view`).content.cloneNode(true));
+  $("view").dataset.view = name;
+}
+
+const TOAST_MS = 6000;
+let toastTimer = 0;
+
+export function toast(text) {
+  $("toast").textContent = text;
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => $("toast").replaceChildren(), TOAST_MS);
+}

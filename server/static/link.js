@@ -19,6 +19,7 @@ export class Link {
   /**
    * `stream` is a name, or null for all. `listener.message` gets each message, and `listener.state` gets "open",
    * "lost" (with the cause), "locked" (the token is wanted) or "unknown" (the server has no such stream).
+   * `listener.listed` gets all of the server's streams before each connection.
    */
   constructor(stream, types, listener) {
     this.#stream = stream;
@@ -47,6 +48,8 @@ export class Link {
     if (attempt !== this.#attempt) return;
     if (answer?.status === 401) return this.#listener.state("locked");
     if (!answer?.streams) return this.#retry("lost", answer?.message ?? "something else answers at this address.");
+    this.#listener.listed(answer.streams);
+    if (attempt !== this.#attempt) return;
     if (this.#stream !== null && !answer.streams.some((info) => info.stream === this.#stream)) {
       return this.#retry("unknown");
     }

@@ -5,22 +5,33 @@ import { UNPROVEN } from "./score.js";
 import { percent } from "./wording.js";
 
 const CAPTIONS = { label: "Now", stale: "Last reading", withheld: "Prediction withheld", baseline: "Prediction withheld" };
+const MEASURED = "This page shows measurements of the signal, and names no emotion.";
+const CALIBRATE = "A few minutes of guided trials make a model of your own.";
+
+function drawTrust(score, modelled) {
+  const figures = score ? `Held-out score ${percent(score.accuracy)}, chance ${percent(score.chance)}` : "No held-out score";
+  show($("trust"), modelled);
+  setData($("trust"), "proven", Boolean(score?.above_chance));
+  setText($("trust"), modelled ? (score?.above_chance ? figures : `${UNPROVEN}. ${figures}.`) : "");
+}
 
 function classBar(name, index) {
   const track = html("span", { class: "track" }, html("span", { class: "fill" }));
   return html("li", { class: "bar", style: `--colour: var(${classColour(index)})` }, html("span", {}, name), track, html("b"));
 }
 
-export function drawNow({ info, prediction }, { kind, heading, advice }) {
+export function drawNow({ info, prediction }, { kind, heading, advice }, hasControls) {
   const classes = info.classes ?? [];
   const labelled = kind === "label" || kind === "stale";
   setData($("now"), "kind", kind);
   $("now").style.setProperty("--colour", `var(${classColour(kind === "label" ? classes.indexOf(heading) : -1)})`);
   setText($("now-caption"), CAPTIONS[kind] ?? "Now");
   setText($("label"), heading);
-  setLines($("advice"), advice);
-  setText($("unproven"), UNPROVEN);
-  show($("unproven"), classes.length && !info.score?.above_chance);
+  $("label").style.setProperty("--letters", Math.max(heading.length, 1));
+  setLines($("advice"), kind === "unmodelled" ? [MEASURED, ...(hasControls ? [CALIBRATE] : []), ...advice] : advice);
+  show($("first-calibration"), hasControls && kind === "unmodelled");
+  show($("first-baseline"), hasControls && kind === "baseline" && info.model.baseline === "missing");
+  drawTrust(info.score, classes.length > 0);
   setList($("probabilities"), classes, classBar);
   classes.forEach((name, index) => {
     const share = labelled ? prediction.probabilities?.[name] : undefined;

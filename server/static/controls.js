@@ -1,0 +1,58 @@
+// The buttons that act on a stream: marker, recording, baseline and calibration.
+
+import { request, streamPath } from "./api.js";
+import { $, setText, show, toast } from "./dom.js";
+import { duration, sentence } from "./wording.js";
+
+export class Controls {
+  #stream;
+  #calibration;
+  #recording = false;
+
+  constructor(stream, calibration) {
+    this.#stream = stream;
+    this.#calibration = calibration;
+    $("marker-form").onsubmit = (event) => {
+      event.preventDefault();
+      this.#mark($("marker-label").value.trim());
+    };
+    $("record").onclick = () => this.#record(!this.#recording);
+    $("baseline").onclick = $("first-baseline").onclick = () => this.#takeBaseline();
+    $("calibrate").onclick = $("first-calibration").onclick = () => calibration.open();
+  }
+
+  draw(info, hasControls, connected) {
+    const baseline = info.model?.baseline ?? "unused";
+    this.#recording = Boolean(info.recording);
+    show($("controls"), hasControls);
+    show($("baseline"), baseline === "taken" || baseline === "taking");
+    setText($("record"), this.#recording ? "Stop recording" : "Record");
+    setText($("calibrate"), this.#calibration.running ? "Show calibration" : "Calibrate");
+    for (const button of $("controls").querySelectorAll("button")) button.disabled = !connected || info.state === "ended";
+  }
+
+  #mark(label) {
+    this.#act("POST", "markers", label ? { label } : undefined, (answer) =>
+      answer.recorded ? `Marked “${answer.label}” in the recording.` : `Marked “${answer.label}”. Nothing is being recorded.`,
+    );
+  }
+
+  #record(on) {
+    this.#act(on ? "POST" : "DELETE", "recording", undefined, ({ file }) => {
+      if (on) return file ? `Recording to ${file}, on the server.` : "Recording will start with the signal.";
+      return file ? `Saved ${file}, on the server.` : "Recording has stopped.";
+    });
+  }
+
+  #takeBaseline() {
+    this.#act("POST", "baseline", undefined, ({ seconds }) => `Rest now. The baseline needs ${duration(seconds)} of clean signal.`);
+  }
+
+  async #act(method, action, body, describe) {
+    try {
+      toast(describe(await request(method, streamPath(this.#stream, action), body)));
+    } catch (refusal) {
+      toast(sentence(refusal.message));
+    }
+  }
+}

@@ -1,0 +1,88 @@
+// What the page has shown of a stream, for download as CSV.
+
+import { html, toast } from "./dom.js";
+import { meanDe } from "./power.js";
+
+// Full blocks become blobs, which the browser keeps outside the page's memory. 350 hold a day at four rows a second.
+const BLOCK_ROWS = 1000;
+const MOST_BLOCKS = 350;
+const FORMULA = /^(?![-+]?\d+(\.\d+)?$)[=+\-@\t\r]/;
+
+/** Text that a spreadsheet would run as a formula gets a leading apostrophe, as in the command line's CSV. */
+function csvCell(value) {
+  const text = typeof value === "string" && FORMULA.test(value) ? `'${value}` : String(value ?? "");
+  return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+const csvLine = (cells) => `${cells.map(csvCell).join(",")}\n`;
+
+/** Rows whose columns may grow, as they do when a new model has other classes. */
+class Log {
+  #fileName;
+  #columns;
+  #blocks = [];
+  #rows = [];
+
+  constructor(fileName, columns) {
+    this.#fileName = fileName;
+    this.#columns = new Set(columns);
+  }
+
+  add(fields) {
+    for (const column of Object.keys(fields)) this.#columns.add(column);
+    this.#rows.push(Array.from(this.#columns, (column) => fields[column] ?? null));
+    if (this.#rows.length < BLOCK_ROWS) return;
+    this.#blocks.push(new Blob([JSON.stringify(this.#rows.splice(0))]));
+    if (this.#blocks.length > MOST_BLOCKS) this.#blocks.shift();
+  }
+
+  async download() {
+    const columns = [...this.#columns];
+    const parts = ["\ufeff", csvLine(columns)]; // without the mark, Excel misreads all but ASCII
+    try {
+      for (const block of [...this.#blocks, new Blob([JSON.stringify(this.#rows)])]) {
+        const rows = JSON.parse(await block.text());
+        parts.push(new Blob(rows.map((row) => csvLine(columns.map((_, index) => row[index])))));
+      }
+    } catch {
+      return toast("The browser ran out of room for the rows. Use Record for long sessions.");
+    }
+    const href = URL.createObjectURL(new Blob(parts, { type: "text/csv" }));
+    html("a", { href, download: this.#fileName }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
+  }
+}
+
+const prefixed = (prefix, entries) => Object.fromEntries(entries.map(([name, value]) => [`${prefix}.${name}`, value]));
+
+class Logs {
+  constructor(stream) {
+    const stem = `emostream-${stream.replace(/[^\p{L}\p{N}_-]+/gu, "_").slice(0, 60)}`;
+    const predicted = ["stream", "seq", "t", "time", "label", "reason", "bad_channels", "marker"];
+    this.predictions = new Log(`${stem}-predictions.csv`, predicted);
+    this.measurements = new Log(`${stem}-measurements.csv`, ["stream", "t", "marker", "asymmetry"]);
+  }
+
+  add(message) {
+    const { type, stream, seq, t, time, label, reason } = message;
+    if (type === "prediction") {
+      const probabilities = prefixed("probability", Object.entries(message.probabilities ?? {}));
+      const bad_channels = message.bad_channels?.join(" ");
+      this.predictions.add({ stream, seq, t, time, label, reason, bad_channels, ...probabilities });
+    } else if (type === "bands") {
+      const means = Object.entries(message.de).map(([band, channels]) => [band, +meanDe(Object.values(channels)).toFixed(4)]);
+      this.measurements.add({ stream, t, asymmetry: message.asymmetry, ...prefixed("de", means) });
+    } else if (type === "marker") {
+      this.predictions.add({ stream, t, time, marker: label });
+      this.measurements.add({ stream, t, marker: label });
+    }
+  }
+}
+
+const logs = new Map();
+
+/** A stream's rows outlast its view, so a look at another headset loses none. */
+export function logsOf(stream) {
+  if (!logs.has(stream)) logs.set(stream, new Logs(stream));
+  return logs.get(stream);
+}

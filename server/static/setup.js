@@ -1,0 +1,106 @@
+// The form before a calibration: what is coming, how long it takes, and the wearer's own media.
+
+import { request } from "./api.js";
+import { $, html, setText, show } from "./dom.js";
+import { enableSound, playTune } from "./sounds.js";
+import { count, duration, nameList, sentence } from "./wording.js";
+
+const USUAL_PROTOCOL = "stress";
+
+export class Setup {
+  #media;
+  #protocols = [];
+  #chosen = null;
+
+  /** `start` gets the body of the request that starts a calibration, and may throw a refusal. */
+  constructor(media, start) {
+    this.#media = media;
+    $("protocols").onchange = (event) => this.#choose(this.#protocols[event.target.value]);
+    $("trials").oninput = $("seconds").oninput = () => this.#estimate();
+    $("try-sounds").onclick = () => {
+      enableSound();
+      playTune("start");
+      playTune("end", 1.2);
+    };
+    $("setup").onsubmit = (event) => {
+      event.preventDefault();
+      const adapt = $("adapt").checked && !$("adapt-choice").hidden;
+      const body = { protocol: this.#chosen.name, trials: +$("trials").value, seconds: +$("seconds").value, adapt };
+      this.#attempt(() => start(body));
+    };
+  }
+
+  /** The wearer's choices stay from one time to the next. */
+  open() {
+    this.#attempt(async () => {
+      const { protocols } = await request("GET", "api/protocols");
+      if (JSON.stringify(protocols) === JSON.stringify(this.#protocols)) return;
+      this.#protocols = protocols;
+      const usual = protocols.find((protocol) => protocol.name === USUAL_PROTOCOL) ?? protocols[0];
+      const choice = (protocol, index) => {
+        const input = html("input", { type: "radio", name: "protocol", value: index });
+        input.checked = protocol === usual;
+        const labels = protocol.classes.map((each) => each.label).join(" · ");
+        return html("label", {}, input, html("b", {}, protocol.title), html("span", { class: "note" }, labels));
+      };
+      $("protocols").replaceChildren(...protocols.map(choice));
+      this.#choose(usual);
+    });
+  }
+
+  /** The protocol's own name for the class with this cue, which a population model may call something else. */
+  ownLabel({ protocol, label, cue }) {
+    if (protocol !== this.#chosen?.name) return null;
+    const cued = this.#chosen.classes.filter((each) => each.cue === cue);
+    return cued.length === 1 ? cued[0].label : label;
+  }
+
+  async #attempt(action) {
+    const [start, error] = [$("start"), $("setup-error")];
+    start.disabled = true;
+    show(error, false);
+    try {
+      await action();
+    } catch (refusal) {
+      // The server words its limits for the command line.
+      setText(error, sentence(refusal.message.replace(/^--/, "")));
+      show(error, true);
+    }
+    start.disabled = !this.#chosen;
+  }
+
+  #choose(protocol) {
+    this.#chosen = protocol;
+    this.#media.clear();
+    setText($("introduction"), protocol.introduction);
+    $("cues").replaceChildren(...protocol.classes.map((each) => this.#cue(each)));
+    show($("media-note"), protocol.classes.some((each) => each.takes_media));
+    this.#estimate();
+  }
+
+  #cue({ label, cue, takes_media }) {
+    const row = html("li", {}, html("b", {}, label), html("span", { class: "note" }, cue));
+    if (!takes_media) return row;
+    const input = html("input", { type: "file", accept: "audio/*,image/*,video/*", multiple: "" });
+    input.setAttribute("aria-label", `Music, pictures or clips for ${label}`);
+    const error = html("span", { class: "error", role: "alert", hidden: "" });
+    input.onchange = () => {
+      const refused = [];
+      show(error, false);
+      this.#media.choose(label, [...input.files], (name) => {
+        refused.push(name);
+        setText(error, `This browser cannot play ${nameList(refused)}, so it is left out.`);
+        show(error, true);
+      });
+    };
+    row.append(input, error);
+    return row;
+  }
+
+  #estimate() {
+    if (!this.#chosen) return;
+    const trials = $("trials").value * this.#chosen.classes.length;
+    const seconds = trials * (+$("seconds").value + (this.#chosen.pause ?? 0));
+    setText($("estimate"), seconds > 0 ? `${count(trials, "trial")}, about ${duration(seconds)}` : "");
+  }
+}
