@@ -17,6 +17,7 @@ from .workbench import Workbench, open_workbench
 _MEASURES = {
     "features": ("features.all_features", ("antropy",)),
     "de": ("features.de_alone", ()),
+    "alexnet": ("alexnet.measure", ("torch",)),
     "latency": ("latency.against_relay", ("psutil",)),
     "mne-lsl": ("latency.against_mne_lsl", ("psutil", "mne_lsl")),
     "headsets": ("headsets.measure", ("psutil",)),
@@ -38,7 +39,7 @@ def choose(asked: Sequence[str]) -> list[str]:
     for name in _MEASURES if "all" in named else dict.fromkeys(named or _QUICK):
         if missing := [package for package in _MEASURES[name][1] if find_spec(package) is None]:
             packages = " ".join(package.replace("_", "-") for package in missing)
-            advice = f"the measure {name} needs more packages. Run `pip install {packages}`, or add the extra [bench]."
+            advice = f"the measure {name} needs more than a plain install has. Run `pip install {packages}`."
             if name in named:
                 raise OptionError(advice)
             log.warning(advice)

@@ -18,19 +18,24 @@ class FilterBank:
 
     def __init__(self, cascades: Sequence[Floats], channel_count: int) -> None:
         self._cascades = np.array(cascades, np.float64)
-        self._width = len(cascades) * channel_count
+        self._channel_count = channel_count
         # Two rows a section.
         self._state = padded(np.zeros((2 * self._cascades[..., 0].size, channel_count)))
 
     def __call__(self, samples: Floats) -> Floats:
         """``(samples, channels)`` to ``(samples, cascades * channels)``, one cascade's channels after another's."""
-        filtered = np.empty((len(samples), self._width))
-        _filter(self._cascades, self._state, np.ascontiguousarray(samples, np.float64), filtered)
+        filtered = np.empty((len(samples), len(self._cascades) * self._channel_count))
+        _filter(self._cascades, self._state, self._checked(samples), filtered)
         return filtered
 
     def sum_powers(self, samples: Floats, out: Floats) -> None:
         """Filter, but keep only the sums and the sums of squares, as the two rows of `out`."""
-        _sum_powers(self._cascades, self._state, np.ascontiguousarray(samples, np.float64), out)
+        _sum_powers(self._cascades, self._state, self._checked(samples), out)
+
+    def _checked(self, samples: Floats) -> Floats:
+        if samples.shape[1] != self._channel_count:  # kernels do not check their bounds
+            raise ValueError(f"these filters are for {self._channel_count} channels, not {samples.shape[1]}")
+        return np.ascontiguousarray(samples, np.float64)
 
 
 @kernel
