@@ -15,7 +15,8 @@ _MICROVOLTS = {
 }  # fmt: skip
 _NOT_EEG = re.compile(
     r"time|count|index|interpol|mark|trig|event|status|stim|annot|label|class|aux|acc|gyro|batt|packet|"
-    r"eog|ecg|ekg|emg|gsr|resp|temp|ppg|digital|analog|not used|other|quality|^[ce]q[._]|"
+    r"eog|ecg|ekg|emg|gsr|resp|temp|ppg|digital|analog|not used|other|quality|^[ce]q[._]|^pow\.|"
+    r"delta|theta|alpha|beta|gamma|"
     r"^(t|id|eda|sec(ond)?s?|samples?|subject|session|trial|epoch|unnamed: 0|emotion|condition|target|state)$",
     re.IGNORECASE,
 )

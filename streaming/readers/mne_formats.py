@@ -2,6 +2,7 @@
 
 import logging
 import re
+import struct
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -23,12 +24,14 @@ logger = logging.getLogger("emostream")
 
 _BREAK = re.compile(r"New Segment/.*|(BAD |EDGE )?boundary|BAD_ACQ_SKIP")
 _SCAN_VALUES = 2**20
+_FIF_TAG = struct.Struct(">8xii")  # the size of its content, and where the next tag is
 _BRAINVISION_BYTES = {"short": 2, "int": 4, "single": 4}
 
 
 def read(path: Path, hints: Hints) -> Recording:
     suffix = path.suffix.lower()
     if suffix == ".fif":
+        _check_fif_tags(path)
         with parsing("FIF"):
             raw = mne.io.read_raw_fif(path, verbose="error")
         return from_raw(path, "FIF", raw, hints, stored_v=1.0)
@@ -118,6 +121,22 @@ def _annotations(raw: mne.io.BaseRaw, rate_hz: float) -> tuple[list[Marker], dic
         else:
             markers.append(Marker(first / rate_hz, str(label), count / rate_hz if count > 1.5 else 0.0))
     return markers, gaps
+
+
+def _check_fif_tags(path: Path) -> None:
+    """MNE follows a chain of tags for ever if it loops, and reads what there is of one that is cut off."""
+    place, seen = 0, set()
+    with path.open("rb") as file:
+        while place >= 0 and place not in seen:
+            seen.add(place)
+            file.seek(place)
+            if len(tag := file.read(_FIF_TAG.size)) < _FIF_TAG.size:
+                break
+            size, following = _FIF_TAG.unpack(tag)
+            if following < 0:
+                return
+            place = following or place + _FIF_TAG.size + size
+    raise RecordingError("it is cut off, damaged or no FIF recording. Copy or export it again.")
 
 
 def _check_brainvision_size(path: Path, raw: mne.io.BaseRaw) -> None:

@@ -12,13 +12,12 @@ from ..electrodes import MONTAGES, electrode
 from ..errors import RecordingError
 from ..hints import Hints, choose_columns
 from ..recording import Recording
-from ..signal import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, SignalInfo
+from ..signal import MAX_RATE_HZ, MIN_RATE_HZ, SignalInfo
 from ..text import HEADER_SEARCH_LINES, read_lines
-from . import roles
 from .board_columns import board_hints
 from .markers import in_order
 from .table_cells import past_midnight
-from .table_layout import TableLayout, find_layout
+from .table_layout import ORIENTATION, TableLayout, find_layout
 from .table_rows import TableRows
 from .table_vendors import identify
 from .timing import Clock, find_gaps, read_clock, rough_step
@@ -39,13 +38,13 @@ def read(path: Path, hints: Hints) -> Recording:
         hints = board_hints(labels, hints, layout.rate_hz)
         candidates = [index for index, label in enumerate(labels) if index in layout.numeric or _says_eeg(label)]
         columns = choose_columns(labels, hints, [index for index in candidates if labels[index] or not any(labels)])
-        if len(columns.indices) > MAX_CHANNELS:
-            raise RecordingError(
-                f"it has {len(columns.indices)} columns, and up to {MAX_CHANNELS} channels are supported. "
-                "Save it with a column for each channel and a row for each sample."
-            )
         rows = TableRows(path, layout, columns.indices)
         rows.read(chain(head[layout.start :], lines))
+
+    if not columns.named and len(columns.indices) > rows.samples.length > 0:
+        raise RecordingError(
+            f"it has {len(columns.indices)} columns and only {rows.samples.length} rows. {ORIENTATION}"
+        )
 
     stated_hz = hints.rate_hz or layout.rate_hz
     clock = _clock(path, layout, rows, stated_hz)
@@ -83,7 +82,7 @@ def _head(lines: Iterator[str]) -> list[str]:
 
 def _clock(path: Path, layout: TableLayout, rows: TableRows, stated_hz: float | None) -> Clock | None:
     """What the column of times shows, if there is one and its unit can be told."""
-    if not (column := roles.time_column(layout.labels)) or not rows.samples.length:
+    if not (column := layout.time_column) or not rows.samples.length:
         return None
     index, unit_s = column
     stamps = np.concatenate(rows.beside[index])

@@ -9,14 +9,19 @@ from ..electrodes import electrode
 from ..errors import RecordingError
 from ..hints import microvolts_per
 from ..text import decimal_mark, split_line
+from . import roles
 from .table_cells import is_number
 
 COMMENT_MARKS = ("#", "%")
+ORIENTATION = "Save it with a column for each channel and a row for each sample."
 _PROBE_ROWS = 24
+_MOST_CELLS = 10_000
+_CELL_END = re.compile(r"[,;|\s]+")
+_HAS_VALUE = re.compile(r"\d|\bnan?\b", re.IGNORECASE)
 _UNIT_SUFFIX = re.compile(r"[(\[_]\s*(\w+?)\s*[)\]]?$")
 _UNIT_NOTE = re.compile(r"\bunits?\W{1,4}(\w+)", re.IGNORECASE)
 _RATE_NOTE = (
-    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampling|s?rate|sfreq|fs)(?:[ _]?[(\[]?hz[)\]]?)?"
+    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampling|srate|(?<![a-z][ -])rate|sfreq|fs)(?:[ _]?[(\[]?hz[)\]]?)?"
     r"[\s:=,;|\"]{{1,8}}(?:eeg_)?(?P<rate>\d+(?:{mark}\d+)?)\s*(?P<kilo>khz)?|\btime:(?P<short>\d+)hz"
 )
 
@@ -44,10 +49,15 @@ class TableLayout:
     def rate_hz(self) -> float | None:
         """The rate that the lines above the rows declare."""
         pattern = _RATE_NOTE.format(mark="[.]" if self.delimiter == "," else "[.,]")
-        for match in re.finditer(pattern, self.notes, re.IGNORECASE):
-            if not self.notes[: match.start()].lower().rstrip(" _").endswith(("heart", "baud", "frame", "pulse")):
-                return float((match["rate"] or match["short"]).replace(",", ".")) * (1000 if match["kilo"] else 1)
+        if match := re.search(pattern, self.notes, re.IGNORECASE):
+            return float((match["rate"] or match["short"]).replace(",", ".")) * (1000 if match["kilo"] else 1)
         return None
+
+    @property
+    def time_column(self) -> tuple[int, float | None] | None:
+        """`roles.time_column`, preferring a column of numbers to one of clock times, which is often coarser."""
+        numeric = [label if column in self.numeric else "" for column, label in enumerate(self.labels)]
+        return roles.time_column(numeric) or roles.time_column(self.labels)
 
     def scale_uv(self, column: int) -> float | None:
         """Microvolts per stored unit, if the column's name, a row of units or a note gives the unit."""
@@ -60,17 +70,16 @@ class TableLayout:
 
 
 def find_layout(head: Sequence[str]) -> TableLayout:
-    body = [line for line in head if re.search(r"\d", line) and not line.lstrip().startswith(COMMENT_MARKS)]
+    body = [line for line in head if _HAS_VALUE.search(line) and not line.lstrip().startswith(COMMENT_MARKS)]
+    if any(len(_CELL_END.findall(line)) > _MOST_CELLS for line in body):
+        raise RecordingError(f"its lines have over {_MOST_CELLS:,} cells. {ORIENTATION}")
     delimiter = _delimiter(body[-_PROBE_ROWS:])
     probe = [split_line(line, delimiter) for line in body[-_PROBE_ROWS:]]
     probe = [cells for cells in probe if any(map(is_number, cells))]
     counts = Counter(column for cells in probe for column, cell in enumerate(cells) if is_number(cell))
     numeric = sorted(column for column, count in counts.items() if 2 * count >= max(counts.values()))
     if not numeric:
-        raise RecordingError(
-            "it has no rows of numbers near its start. "
-            "Give a table with a column for each channel and a row for each sample."
-        )
+        raise RecordingError(f"it has no rows of numbers near its start. {ORIENTATION}")
 
     def holds_samples(cells: list[str]) -> bool:
         return 2 * sum(is_number(cells[column]) for column in numeric if column < len(cells)) > len(numeric)
@@ -88,7 +97,7 @@ def find_layout(head: Sequence[str]) -> TableLayout:
     titles = [[] if holds_samples(cells) and not _numbers_the_columns(cells, probe) else cells for cells in above]
     if (header := _header(titles, numeric, width, delimiter)) is not None:
         labels, start = above[header], header + 1
-        while start < len(above) and not re.search(r"\d|nan", "".join(above[start]), re.IGNORECASE):
+        while start < len(above) and not _HAS_VALUE.search(" ".join(above[start])):
             units, start = units if any(units) else above[start], start + 1
         if delimiter == " " and len(labels) != width:
             raise RecordingError(
@@ -138,6 +147,6 @@ def _header(above: Sequence[list[str]], numeric: Sequence[int], width: int, deli
         electrodes = sum(electrode(cell) is not None for cell in cells)
         named = sum(bool(cells[column]) for column in numeric if column < len(cells))
         fits = len(cells) == width if delimiter == " " else sum(map(bool, cells)) <= 2 * width
-        if electrodes > 1 or (2 * named > len(numeric) and (electrodes or fits)):
+        if electrodes > 1 or electrodes == len(cells) == 1 or (2 * named > len(numeric) and (electrodes or fits)):
             merits[index] = (electrodes, not _gives_units(cells), index)
     return max(merits, key=merits.__getitem__, default=None)

@@ -38,7 +38,7 @@ class TableRows:
         self.restarts: list[int] = []
         """The samples below a repeated header, where two files were joined."""
 
-        self._time = (roles.time_column(labels) or (None,))[0]
+        self._time = (layout.time_column or (None,))[0]
         self.has_clock_times = self._time is not None and any(
             ":" in cell for cells in layout.probe for cell in cells[self._time :][:1]
         )

@@ -47,7 +47,7 @@ def test_the_user_names_either_the_signal_columns_or_all():
     ("labels", "channels", "cause"),
     [
         (["T3", "T7"], None, "more than one column for T7"),
-        (["VEOG", "ECG"], None, "no EEG channel"),
+        (["VEOG", "ECG", "Alpha_TP9"], None, "no EEG channel"),
         (["", ""], "muse", "4 names for 2"),
         (["O1", "O2"], "O2,O1", "labelled O1"),
     ],

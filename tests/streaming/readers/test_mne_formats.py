@@ -61,6 +61,14 @@ def test_a_cut_off_fif_is_refused_on_opening(fif):
         open_recording(fif)
 
 
+def test_a_fif_whose_tags_loop_is_refused(fif):
+    content = bytearray(fif.read_bytes())
+    content[48:52] = (36).to_bytes(4, "big")  # The second tag leads to itself.
+    fif.write_bytes(content)
+    with pytest.raises(EmostreamError, match="damaged"):
+        open_recording(fif)
+
+
 def test_eeglab_boundaries_are_gaps_and_epochs_are_refused(tmp_path):
     events = np.array(
         [("go", 251.0, 0.0), ("boundary", 500.5, 99.0)], [(f, object) for f in ("type", "latency", "duration")]

@@ -1,4 +1,7 @@
 import json
+import os
+import shutil
+from pathlib import Path
 
 import mne
 import numpy as np
@@ -99,6 +102,25 @@ def test_a_published_matrix_equals_its_edf_copy(data):
     copy = open_recording(data / "sam40" / "s01" / "relax2.edf")
     assert matrix.info == copy.info
     np.testing.assert_allclose(everything(matrix), everything(copy), atol=0.05)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["formats/eeglab_data.set", "formats/eeglab_data.fdt"],
+        ["formats/testbva.vhdr", "formats/testbva.vmrk", "formats/testbva.dat"],
+        ["formats/converted_raw.fif"],
+        ["formats/neuroscan-int16.cnt"],
+        ["formats/emotivpro.edf"],
+        ["sam40-native/Relax_sub_1_trial2.mat"],
+    ],
+    ids=lambda names: names[0],
+)
+def test_a_cut_off_copy_is_refused_on_opening(data, tmp_path, names):
+    copies = [Path(shutil.copyfile(data / name, tmp_path / Path(name).name)) for name in names]
+    os.truncate(copies[-1], copies[-1].stat().st_size // 4)
+    with pytest.raises(EmostreamError, match="cut off"):
+        open_recording(copies[0], Hints(rate_hz=128))
 
 
 def test_a_companion_file_points_to_its_header(data):

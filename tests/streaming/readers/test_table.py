@@ -54,6 +54,7 @@ SAVED = {
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "index column": table_text({"": COUNT, "time": COUNT / 128, **EEG}),
     "text column": table_text({"note": ["trial 1; calm"] * len(COUNT), "time": COUNT / 128, **EEG}),
+    "coarse clock first": table_text({"Time": ["10:00:00"] * len(COUNT), "Timestamp": COUNT / 128, **EEG}),
     "zero padding": CLEAN + "\0" * 100,
 }
 
@@ -209,6 +210,12 @@ def test_openbci_variants(opened, header):
     np.testing.assert_array_equal(everything(recording), SAMPLES)
 
 
-def test_channels_as_rows_are_refused_with_the_remedy(opened):
+def test_one_column_with_decimal_commas_is_not_taken_for_two(opened):
+    with pytest.raises(EmostreamError, match="with decimal commas"):
+        opened("Fp1\n" + "12,5\n-3,25\n" * 50, AT_128)
+
+
+@pytest.mark.parametrize("length", [600, 2000, 100_000])
+def test_channels_as_rows_are_refused_with_the_remedy(opened, length):
     with pytest.raises(EmostreamError, match="a column for each channel"):
-        opened("\n".join(",".join(map(str, row)) for row in noise(4, 2000)), AT_128)
+        opened("\n".join(",".join(map(str, row)) for row in noise(4, length)), AT_128)
