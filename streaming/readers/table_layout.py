@@ -21,7 +21,8 @@ _HAS_VALUE = re.compile(r"\d|\bnan?\b", re.IGNORECASE)
 _UNIT_SUFFIX = re.compile(r"[(\[_]\s*(\w+?)\s*[)\]]?$")
 _UNIT_NOTE = re.compile(r"\bunits?\W{1,4}(\w+)", re.IGNORECASE)
 _RATE_NOTE = (
-    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampling|srate|(?<![a-z][ -])rate|sfreq|fs)(?:[ _]?[(\[]?hz[)\]]?)?"
+    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|sampling|srate|(?<![a-z][ -])rate|sfreq|fs)"
+    r"(?:[ _]?[(\[]?hz[)\]]?)?"
     r"[\s:=,;|\"]{{1,8}}(?:eeg_)?(?P<rate>\d+(?:{mark}\d+)?)\s*(?P<kilo>khz)?|\btime:(?P<short>\d+)hz"
 )
 
