@@ -36,11 +36,14 @@ def _run(workbench: Workbench, count: int, seconds: float) -> _Run:
         audience.wait_for(lambda: len({each["stream"] for each in client.predictions()}) == count, "every headset")
         cpu_s, started = child.cpu_s(), time.perf_counter()
         audience.listen(seconds)
-        cpu_percent = 100 * (child.cpu_s() - cpu_s) / (time.perf_counter() - started)
+        cpu_s, ended = child.cpu_s() - cpu_s, time.perf_counter()
         audience.listen(_LATE_S)
         arrivals: dict[str, dict[int, float]] = defaultdict(dict)
         for message in client.predictions():
             arrivals[message["stream"]][message["seq"]] = message["arrived"]
+    # Per second of signal that was answered, so that a server which falls behind does not look cheap.
+    answered = sum(started < arrived <= ended for stream in arrivals.values() for arrived in stream.values())
+    cpu_percent = 100 * cpu_s / (max(answered, 1) * DEFAULT_HOP_S / count)
     windows = int(seconds / DEFAULT_HOP_S)
     timely = sum(_timely(stream, windows) for stream in arrivals.values())
     return _Run(cpu_percent, count * windows, count * windows - timely)
