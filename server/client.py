@@ -1,9 +1,4 @@
-"""Subscribes to a box or a gateway, and reconnects. It loads none of the signal libraries.
-
-for event in subscribe("http://127.0.0.1:8765"):
-    if event["type"] == "prediction":
-        print(event["stream"], event["label"])
-"""
+"""Subscribes to a box or a gateway, and reconnects. It loads none of the signal libraries."""
 
 import asyncio
 import json
@@ -65,7 +60,23 @@ def subscribe(
     retry_s: float = math.inf,
 ) -> Generator[Event, None, None]:
     """Each message, for ever. `ca_file` is a certificate to trust, and `retry_s` the longest outage to sit out."""
-    session = _Session(url, stream, types, token, ca_file, retry_s)
+    return _events(_Session(url, stream, types, token, ca_file, retry_s))
+
+
+def subscribe_async(
+    url: str = DEFAULT_URL,
+    *,
+    stream: str | None = None,
+    types: Iterable[str] | None = None,
+    token: str | None = None,
+    ca_file: str | Path | None = None,
+    retry_s: float = math.inf,
+) -> AsyncGenerator[Event, None]:
+    """`subscribe`, for ``async for``."""
+    return _events_async(_Session(url, stream, types, token, ca_file, retry_s))
+
+
+def _events(session: "_Session") -> Generator[Event, None, None]:
     while True:
         try:
             with connect(session.url, **session.options) as socket:
@@ -77,17 +88,7 @@ def subscribe(
         time.sleep(delay_s)
 
 
-async def subscribe_async(
-    url: str = DEFAULT_URL,
-    *,
-    stream: str | None = None,
-    types: Iterable[str] | None = None,
-    token: str | None = None,
-    ca_file: str | Path | None = None,
-    retry_s: float = math.inf,
-) -> AsyncGenerator[Event, None]:
-    """`subscribe`, for ``async for``."""
-    session = _Session(url, stream, types, token, ca_file, retry_s)
+async def _events_async(session: "_Session") -> AsyncGenerator[Event, None]:
     while True:
         try:
             async with connect_async(session.url, **session.options) as socket:

@@ -35,6 +35,17 @@ class Broker:
         return f"mqtt{'s' if self.tls else ''}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
 
 
+class _TlsSocket(ssl.SSLSocket):
+    """Closes after a failed handshake, which paho leaves to the garbage collector."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def parse_broker(address: str) -> Broker:
     """Read ``mqtt[s]://[USER[:PASSWORD]@]HOST[:PORT][?OPTION=VALUE&...]``."""
     scheme, _, rest = address.strip().partition("://")
@@ -67,7 +78,7 @@ def _options(query: str) -> dict[str, str]:
         key = key.replace("-", "_")
         if key not in _OPTIONS or key in options or not value or "\0" in unquote(value):
             raise OptionError(
-                f"the broker's address has an option that is unknown, repeated or empty. It takes {', '.join(_OPTIONS)}."
+                f"the broker's address has an unknown, repeated or empty option. It takes {', '.join(_OPTIONS)}."
             )
         options[key] = unquote(value)
     return options
@@ -95,11 +106,13 @@ def _tls(scheme: str, ca_file: str | None) -> ssl.SSLContext | None:
             raise OptionError("ca_file is for TLS, which mqtt:// does not use. Write mqtts://.")
         return None
     try:
-        return ssl.create_default_context(cafile=_path(ca_file) if ca_file else None)
+        context = ssl.create_default_context(cafile=_path(ca_file) if ca_file else None)
     except OSError as error:
         raise OptionError(
             f"ca_file {ca_file} cannot be loaded ({error.strerror}). Give the PEM certificate that signed the broker's."
         ) from None
+    context.sslsocket_class = _TlsSocket
+    return context
 
 
 def _types(listed: str | None) -> frozenset[str] | None:

@@ -1,0 +1,125 @@
+"""The image's steps, without Docker. The libraries come from this environment, so nothing is downloaded."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+
+from support import ROOT, require
+from support.service import free_port, running
+
+DOCKERFILE = (ROOT / "docker/Dockerfile").read_text()
+STEPS = ROOT / "docker/steps"
+
+
+def run(*command, **variables):
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PATH": path} | variables)
+
+
+def succeed(*command, **variables):
+    result = run(*command, **variables)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def copy_context(target):
+    """What .dockerignore lets through."""
+    everything, *rules = re.findall(r"^[^#\n].*", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    assert everything == "*"
+    ignored = shutil.ignore_patterns(*(rule.removeprefix("**/") for rule in rules if rule[0] != "!"))
+    target.mkdir()
+    for name in (rule[1:] for rule in rules if rule[0] == "!"):
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, target / name, ignore=ignored)
+        else:
+            shutil.copy(ROOT / name, target)
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    require(sys.platform == "linux", "the image is for Linux")
+    folder = tmp_path_factory.mktemp("image")
+    source, prefix = folder / "src", folder / "opt"
+    copy_context(source)
+    succeed(sys.executable, "-m", "venv", "--without-pip", prefix)
+    (next(prefix.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("platlib"))
+    # To pip, a false PIP_NO_BUILD_ISOLATION means no isolation.
+    offline = {"PIP_NO_INDEX": "1", "PIP_NO_DEPS": "1", "PIP_IGNORE_INSTALLED": "1", "PIP_NO_BUILD_ISOLATION": "0"}
+    succeed("sh", source / "docker/steps/install.sh", source, prefix, PIP_COMPILE="0", **offline)
+    shutil.rmtree(source)
+    return prefix
+
+
+def test_the_kernels_of_the_build_are_all_that_serving_needs(prefix, simulated_model, tmp_path):
+    # One class of processor, barely optimised, to keep this quick.
+    variables = {"NUMBA_CPU_NAME": "generic", "NUMBA_OPT": "1", "TMPDIR": str(tmp_path)}
+    succeed("sh", prefix / "steps/build-kernels.sh", **variables)
+    modules = prefix.glob("lib/*/site-packages/emostream/**/*.py")
+    kernels = {
+        f"{path.stem}.{name}" for path in modules for name in re.findall(r"@kernel\ndef (\w+)", path.read_text())
+    }
+    assert kernels and {path.name.partition("-")[0] for path in prefix.glob("kernels/*/*.nbi")} >= kernels
+
+    entrypoint = ("sh", prefix / "steps/with-kernels.sh")
+    serving = ("predict", next(simulated_model.parent.glob("*.xdf")), "--model", simulated_model)
+    output = succeed(*entrypoint, prefix / "bin/emostream", *serving, NUMBA_DEBUG_CACHE="1", **variables)
+    assert '"prediction"' in output and f"data loaded from '{tmp_path}" in output and "saved" not in output
+
+    for index in (*prefix.glob("kernels/*/de.*.nbi"), *tmp_path.glob("*/*/de.*.nbi")):
+        index.unlink()
+    check = run(*entrypoint, prefix / "bin/python", prefix / "steps/run_kernels.py", "--reused", **variables)
+    assert check.returncode == 1 and check.stderr.endswith("not in the cache: _spreads\n")
+
+
+def test_the_cache_is_keyed_by_a_class_of_processor():
+    code = "from numba.core.registry import cpu_target; print(cpu_target.target_context.codegen().magic_tuple()[1:])"
+    key = succeed("sh", "-c", f'. "$0" && python -c "{code}"', STEPS / "target.sh", NUMBA_CPU_NAME="")
+    assert key.strip() in ("('generic', '')", "('x86-64-v3', '')")
+
+
+def test_on_arm_liblsl_is_borrowed_and_brainflow_is_built(tmp_path):
+    """With stand-ins for the machine, pip, git and BrainFlow's build, so this shows only the script's own logic."""
+    packages, tools = tmp_path / "packages", tmp_path / "tools"
+    for folder in (tools, *(packages / name / "lib" for name in ("pylsl", "brainflow", "mne_lsl/lsl"))):
+        folder.mkdir(parents=True)
+    for name in ("libBoardController.so", "libOther.so", "BoardController.dll"):
+        (packages / "brainflow/lib" / name).write_text("x86")
+    stand_ins = {
+        "uname": "echo aarch64",
+        "git": f'echo "$@" >{tmp_path}/cloned',
+        "python": f"""case "$3" in
+            *sysconfig*) echo {packages} ;;
+            *pylsl*) test -f {packages}/pylsl/lib/liblsl.so ;;
+            *load_brainflow*) grep -q arm {packages}/brainflow/lib/libBoardController.so ;;
+            *version*) echo 5.0.1 ;; esac""",
+        "python3": f"""case "$*" in
+            *mne-lsl) echo arm >{packages}/mne_lsl/lsl/lib/liblsl.so.1.2 ;;
+            *build.py*) mkdir -p "$3/lib" && echo arm >"$3/lib/libBoardController.so" ;; esac""",
+    }
+    for name, body in stand_ins.items():
+        (tools / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tools / name).chmod(0o755)
+    succeed("sh", STEPS / "native-libraries.sh", tools / "python", PATH=f"{tools}:{os.environ['PATH']}")
+    assert (packages / "pylsl/lib/liblsl.so").read_text() == "arm\n"
+    assert [path.name for path in (packages / "brainflow/lib").iterdir()] == ["libBoardController.so"]
+    assert "--branch 5.0.1" in (tmp_path / "cloned").read_text()
+
+
+def test_the_health_check_needs_no_token_and_fails_without_a_server():
+    def check(url):
+        return run(sys.executable, STEPS / "healthcheck.py", EMOSTREAM_HEALTH_URL=f"{url}/healthz").returncode
+
+    with running("gateway", f"mqtt://127.0.0.1:{free_port()}", "--token", "t0k") as server:
+        assert check(server.url) == 0
+    assert check(server.url) == 1
+
+
+def test_the_dockerfile_names_steps_that_exist_and_does_not_end_as_root():
+    named = set(re.findall(r"/steps/([\w.-]+)", DOCKERFILE))
+    assert named and named <= {path.name for path in STEPS.iterdir()}
+    assert int(re.findall(r"^USER (\d+)", DOCKERFILE, re.MULTILINE)[-1]) > 0
