@@ -1,4 +1,4 @@
-"""One calibration of one stream, from the contact check to the live model. The terminal and the routes both run this."""
+"""One calibration of one stream, from the contact check to the live model. The terminal and the routes share it."""
 
 import logging
 import shlex

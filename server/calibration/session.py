@@ -74,6 +74,7 @@ class Session:
         self._since_s = self._unsteady_s = self._unusable_s = 0.0
         self._second = -1
         self._spoiled = 0
+        self._broken = False
         self._windows: list[Window] = []
         self.saved = SavedTrials(folder, info)
 
@@ -85,6 +86,7 @@ class Session:
     def push(self, chunk: Chunk) -> None:
         chunk = replace(chunk, dropped=0)  # A manifest counts only the samples that are in its recording.
         self.saved.recorder.write(chunk)
+        self._broken |= chunk.gap
         for window in self._extractor.push(chunk):
             if self.phase != "finished":
                 self._step(window)
@@ -122,7 +124,7 @@ class Session:
     def _watch_trial(self, window: Window) -> None:
         if window.t >= self._since_s + self._extractor.extraction.window_s:
             self._windows.append(window)
-        if window.reason == "gap" and window.t > self._since_s + self._extractor.extraction.window_s:
+        if self._broken:
             self._repeat(window, "the signal was interrupted")
         elif window.t >= self._since_s + self.length_s:
             if sum(each.values is not None for each in self._windows) < _CLEAN_SHARE * len(self._windows):
@@ -155,4 +157,4 @@ class Session:
         self, phase: Literal["contact", "prepare", "trial", "finished"], now_s: float, length_s: float, detail: str = ""
     ) -> None:
         self.phase, self._since_s, self.length_s, self.detail = phase, now_s, length_s, detail
-        self.prompt, self._second, self._windows = None, -1, []
+        self.prompt, self._second, self._windows, self._broken = None, -1, [], False

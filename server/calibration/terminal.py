@@ -60,10 +60,9 @@ def calibrate_in_terminal(
 def _introduce(design: Design) -> None:
     protocol = design.protocol
     _say(f"{protocol.title}\n\n{textwrap.fill(protocol.introduction, _WIDTH)}\n")
-    _say(
-        f"{design.trials} trials of {design.seconds:g} s for each of {', '.join(cue.label for cue in protocol.classes)}: "
-        f"about {max(1, round(design.total_s / 60))} min. Ctrl-C stops, and keeps the trials made so far."
-    )
+    labels, minutes = ", ".join(cue.label for cue in protocol.classes), max(1, round(design.total_s / 60))
+    _say(f"{design.trials} trials of {design.seconds:g} s for each of {labels}: about {minutes} min.")
+    _say("Ctrl-C stops, and keeps the trials made so far.")
     if sys.stdin.isatty():
         _say("Press Enter to begin.")
         sys.stdin.readline()
@@ -76,9 +75,8 @@ def _show(state: messages.Calibration, before: messages.Calibration | None, desi
     if state["detail"] and not (before and before["detail"] == state["detail"]):
         _say(state["detail"])
     if phase == "prepare" and was != "prepare":
-        _say(
-            f"\nTrial {state['trial']} of {state['trials']}: {state['label']}\n{textwrap.fill(state['cue'] or '', _WIDTH)}"
-        )
+        _say(f"\nTrial {state['trial']} of {state['trials']}: {state['label']}")
+        _say(textwrap.fill(state["cue"] or "", _WIDTH))
     if phase == "trial" and was != "trial":
         chime(rising=True)
         _say("  Start.")

@@ -1,0 +1,89 @@
+import csv
+
+import numpy as np
+import pytest
+
+from emostream.server.calibration.protocol import load_protocol
+from emostream.server.calibration.session import Design, Session
+from emostream.streaming.electrodes import MONTAGES
+from emostream.streaming.errors import MismatchError
+from emostream.streaming.readers import open_recording
+from emostream.streaming.signal import Chunk, SignalInfo
+from emostream.streaming.simulation import Simulator
+
+INFO = SignalInfo(128, MONTAGES["epoc"])
+DESIGN = Design(load_protocol("stress"), trials=2, seconds=10, seed=0)
+
+
+def sit(folder, disturb=lambda t, samples: Chunk(samples), limit_s=200):
+    """Gives the session, what it showed as (t, phase, label, prompt, detail), and the manifest's rows."""
+    shown, wearer, t = [], Simulator(INFO.channels, 128), 0
+
+    def note():
+        shown.append((t, session.phase, session.turn and session.turn.cue.label, session.prompt, session.detail))
+
+    session = Session(DESIGN, INFO, folder, note)
+    while session.phase != "finished" and t < limit_s:
+        t += 0.25
+        session.push(disturb(t, wearer.generate(32)))
+    session.saved.recorder.close()
+    manifest = session.saved.manifest
+    return session, shown, list(csv.DictReader(manifest.read_text().splitlines())) if manifest.exists() else []
+
+
+def test_the_manifest_holds_exactly_what_was_cued(tmp_path):
+    _, shown, rows = sit(tmp_path)
+    cued = {t: label for t, phase, label, *_ in shown if phase == "trial"}
+    assert cued == {float(row["start"]) + second: row["label"] for row in rows for second in range(10)}
+    assert sorted((row["trial"], row["label"]) for row in rows) == [
+        ("1", "rest"),
+        ("1", "stress"),
+        ("2", "rest"),
+        ("2", "stress"),
+    ]
+    assert {(label, prompt is not None) for _, phase, label, prompt, _ in shown if phase == "trial"} == {
+        ("rest", False),
+        ("stress", True),
+    }
+    assert open_recording(tmp_path / "trials.xdf").seconds == float(rows[-1]["end"])
+
+
+def test_nothing_is_cued_until_there_is_contact(tmp_path):
+    _, shown, rows = sit(tmp_path, lambda t, samples: Chunk(samples * (np.arange(14) > 4) if t < 40 else samples))
+    assert {(phase, detail) for t, phase, *_, detail in shown if t < 40} == {
+        ("contact", "Adjust AF3, F7, F3, FC5, T7, and keep still.")
+    }
+    assert len(rows) == 4
+
+
+def test_it_goes_on_without_one_dead_electrode(tmp_path):
+    session, shown, rows = sit(tmp_path, lambda t, samples: Chunk(samples * (np.arange(14) != 4)))
+    assert "Going on without T7." in [detail for *_, detail in shown]
+    assert (len(rows), session.saved.mostly_bad()) == (4, {"T7"})
+
+
+@pytest.mark.parametrize(
+    ("disturb", "cause"),
+    [
+        (lambda t, samples: Chunk(samples + 1e5 * (t == 14)), "movement"),
+        (lambda t, samples: Chunk(samples, gap=t == 10), "interrupted"),
+        (lambda t, samples: Chunk(samples, gap=t == 14, dropped=999 * (t == 14)), "interrupted"),
+    ],
+)
+def test_a_spoiled_trial_is_repeated(tmp_path, disturb, cause):
+    _, shown, rows = sit(tmp_path / "spoiled", disturb)
+    assert any(cause in detail for *_, detail in shown)
+    assert float(rows[0]["start"]) >= 14
+    assert [row["label"] for row in rows] == [row["label"] for row in sit(tmp_path / "clean")[2]]
+    assert open_recording(tmp_path / "spoiled" / "trials.xdf").seconds == float(rows[-1]["end"])
+
+
+def test_a_headset_taken_off_leads_back_to_the_contact_check(tmp_path):
+    session, _, rows = sit(tmp_path, lambda t, samples: Chunk(samples * (t < 22)), limit_s=90)
+    assert (session.phase, len(rows)) == ("contact", 1)
+
+
+@pytest.mark.parametrize("info", [SignalInfo(128, ("ch1",), named=False), SignalInfo(64, ("O1", "O2"))])
+def test_a_source_that_could_give_no_model_is_refused_at_once(tmp_path, info):
+    with pytest.raises(MismatchError, match=r"--channels|--rate"):
+        Session(DESIGN, info, tmp_path, print)

@@ -1,0 +1,42 @@
+import numpy as np
+import pyriemann
+import pytest
+from scipy.signal import butter, sosfilt
+
+from emostream.streaming.extraction import Extraction
+from emostream.streaming.extractor import Extractor
+from emostream.streaming.features.bands import BANDS_HZ
+from emostream.streaming.features.covariance import BandCovariance
+from emostream.streaming.readers import open_recording
+from emostream.streaming.signal import Chunk, SignalInfo
+
+
+@pytest.mark.parametrize("hop_s", [0.25, 0.3])
+def test_equals_pyriemanns_tangent_vectors(data, hop_s):
+    recording = open_recording(data / "sam40" / "s01" / "relax1.edf")
+    extraction = Extraction.of(recording.info, "covariance", hop_s=hop_s)
+    extractor, segments = Extractor(extraction, "ignore"), []
+    extractor.on_segment = segments.append
+    extractor.connect(recording.info)
+    found = list(extractor.push(Chunk(recording.read(0, 1000))))
+    for band, edges in enumerate(BANDS_HZ.values()):
+        filtered = sosfilt(butter(4, edges, "bandpass", fs=128, output="sos"), np.concatenate(segments), axis=0)
+        epochs = np.array([filtered[window.index * extraction.hop :][:512].T for window in found])
+        shrunk = pyriemann.estimation.Shrinkage(0.1).fit_transform(
+            pyriemann.estimation.Covariances().fit_transform(epochs)
+        )
+        space = pyriemann.tangentspace.TangentSpace().fit(np.eye(32)[None])
+        ours = np.array([window.values.reshape(5, -1)[band] for window in found])
+        np.testing.assert_allclose(ours, space.transform(shrunk), atol=1e-7)
+
+
+def test_a_baseline_carries_over_an_amplifiers_gain_in_full():
+    extraction = Extraction.of(SignalInfo(128, ("O1", "O2", "Cz")), window_s=1, hop_s=1)
+    samples, logs = np.random.default_rng(0).normal(size=(128, 3)), []
+    for gain in (1, 3):
+        feature = BandCovariance(extraction)
+        feature.push(gain * samples)
+        logs.append(feature.value())
+    np.testing.assert_allclose(
+        feature.lasting(logs[1] - logs[0]), np.tile([1, 0, 0, 1, 0, 1], 5) * np.log(9), atol=1e-9
+    )
