@@ -1,9 +1,13 @@
-"""Connects to a Dask cluster."""
+"""Runs jobs on a Dask cluster."""
 
-from collections.abc import Iterator
+import operator
+import pickle
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from importlib import metadata
+from typing import Any
 
 from ..streaming.errors import OptionError
 
@@ -11,9 +15,27 @@ CONNECT_WAIT_S = 10.0
 WORKERS_WAIT_S = 30.0
 
 
+def on_cluster(address: str, calls: Iterable[Callable[[], Any]]) -> Iterator[Any]:
+    """The results of these calls in order, with two a worker thread under way."""
+    with connected(address) as client:
+        import dask.config
+
+        pending: deque[Any] = deque()
+        for call in calls:
+            # As bytes, so that Dask neither walks through the arguments nor needs emostream on its scheduler.
+            with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+                loaded = client.submit(pickle.loads, pickle.dumps(call), pure=False)
+            pending.append(client.submit(operator.call, loaded, pure=False))
+            del loaded  # The cluster keeps whatever a future here refers to.
+            if len(pending) > 2 * sum(client.nthreads().values()):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
 @contextmanager
-def connected(address: str) -> Iterator[None]:
-    """Make the scheduler at `address` Dask's current one, provided that it has workers which run this release."""
+def connected(address: str) -> Iterator[Any]:
+    """A client of the scheduler at `address`, provided that it has workers which run this release."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -21,7 +43,7 @@ def connected(address: str) -> Iterator[None]:
     if not address.strip():  # Dask would start a cluster of its own.
         raise OptionError("--cluster needs the address of a Dask scheduler, such as tcp://127.0.0.1:8786.")
     try:
-        client = Client(address, timeout=CONNECT_WAIT_S)
+        client = Client(address, timeout=CONNECT_WAIT_S, set_as_default=False)
     except Exception as error:  # A malformed address raises nearly every kind.
         raise OptionError(f"--cluster: no Dask scheduler answers at {address} ({error}). Check the address.") from None
     with client:
@@ -34,7 +56,7 @@ def connected(address: str) -> Iterator[None]:
             if found != release:
                 raise OptionError(f"--cluster: the worker {worker} lacks emostream {release}. Install it there.")
         try:
-            yield
+            yield client
         except (KilledWorker, CancelledError, ConnectionError):
             raise OptionError(
                 f"--cluster: {address} lost its workers or its scheduler. Look at their logs and memory limits."

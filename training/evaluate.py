@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from ..streaming.errors import OptionError
 from .cluster import connected
 from .held_out import Protocol, held_out
+from .leaks import warn_if_seen
 from .metrics import Evaluation
 from .plan import Request, plans
-from .provenance import warn_if_seen
 from .splits import SPLITTERS
 
 SPLITS = (*SPLITTERS, "window")

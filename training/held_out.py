@@ -4,7 +4,6 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from itertools import compress
 from typing import Any
 
@@ -15,6 +14,7 @@ from ..streaming.signal import Floats
 from .datasets.base import Trial
 from .fitting import Baselines, Fitted, Fitter
 from .jobs import run_jobs
+from .leaks import warn_of_blocks, warn_of_copies
 from .plan import Plan, can_fit
 from .splits import SPLITTERS, Fold, by_subject, by_trial, by_trial_together, overlap, share_samples, trial_groups
 from .survey import named
@@ -75,7 +75,9 @@ def held_out(plan: Plan, protocol: Protocol, jobs: int) -> list[Outcome]:
         folds = _sides(plan.trials, dealt, baselines, strict=True)
     _check_tested(plan, protocol.split, folds, baselines)
     if protocol.split != "window":
-        _warn_of_copies(folds)
+        warn_of_copies(folds)
+    if protocol.split == "trial":
+        warn_of_blocks([windows.trial for windows in plan.trials])
 
     # A fold's training trials are thinned before they travel, and only when their turn comes.
     def prepared(train: list[TrialWindows], test: list[TrialWindows]) -> tuple[Any, ...]:
@@ -107,19 +109,6 @@ def _check_tested(plan: Plan, split: str, folds: list[_Sides], baselines: Baseli
     scorable = compress(plan.trials, _scorable(plan.trials, baselines))
     if unscored := [windows.trial for windows in scorable if windows.trial.origin not in tested]:
         log.warning(f"{named(unscored)} not scored: with it held out, its class or all others would be left untrained.")
-
-
-def _warn_of_copies(folds: list[_Sides]) -> None:
-    fingerprint = cache(TrialWindows.fingerprint)
-    for train, test in folds:
-        trained = {fingerprint(windows): windows.trial for windows in train if fingerprint(windows)}
-        for windows in test:
-            if copy := trained.get(fingerprint(windows)):
-                log.warning(
-                    f"{copy.origin} and {windows.trial.origin} hold the same signal and are on opposite sides of the "
-                    "split, so the score leaks. Remove the copy."
-                )
-                return
 
 
 def _run_fold(

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
 from ..streaming.errors import OptionError
-from .cluster import connected
+from .cluster import on_cluster
 from .notices import Notice, held_back, summarised
 from .progress import progress
 
@@ -28,14 +28,10 @@ def run_jobs(
 
     `prepare` runs in this process, just before its job is sent, so what it makes is not all in memory at once.
     """
-    calls: Iterable[Any] = (delayed(_run)(function, prepare(*each)) for each in arguments)
+    calls = (partial(_run, function, prepare(*each)) for each in arguments)
+    finished = _on_cores(jobs if len(arguments) > 1 else 1, calls) if cluster is None else on_cluster(cluster, calls)
     results = []
-    with (
-        summarised() as notices,
-        _backend(jobs if len(arguments) > 1 else 1, cluster),
-        progress(description, len(arguments)) as advance,
-    ):
-        finished: Iterable[Any] = Parallel(return_as="generator", pre_dispatch="n_jobs")(calls)
+    with summarised() as notices, progress(description, len(arguments)) as advance:
         for result, warnings in finished:
             results.append(result)
             notices += warnings
@@ -49,15 +45,10 @@ def _run(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[R
         return function(*arguments), notices
 
 
-@contextmanager
-def _backend(jobs: int, cluster: str | None) -> Iterator[None]:
-    if cluster is not None:
-        with connected(cluster), parallel_config(backend="dask", n_jobs=-1):
-            yield
-        return
+def _on_cores(jobs: int, calls: Iterable[Callable[[], Any]]) -> Iterator[Any]:
     try:
         with parallel_config("loky", n_jobs=min(jobs, cpu_count()), max_nbytes=None, inner_max_num_threads=1):
-            yield
+            yield from Parallel(return_as="generator", pre_dispatch="n_jobs")(delayed(call)() for call in calls)
     except BrokenExecutor:
         raise OptionError(
             f"--jobs {jobs}: a worker process was killed, most likely for lack of memory. Use fewer jobs."

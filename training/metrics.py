@@ -18,7 +18,6 @@ from .splits import grouped
 LEAK_WARNING = (
     "--split window leaks: windows of one trial are on both sides, so this figure will not hold on a headset."
 )
-TOO_SMALL = "Even perfect answers could not show it on so few trials; record more of each class in each session."
 _ENOUGH_PEOPLE = 5
 _CONFIDENCE_BINS = 10
 
@@ -91,11 +90,6 @@ class Evaluation:
     def above_chance(self) -> bool:
         return self.p_value is not None and self.p_value < SIGNIFICANCE
 
-    @property
-    def too_small(self) -> bool:
-        """Whether even perfect answers could not have passed the test."""
-        return not self.above_chance and self._test(np.eye(len(self.classes))[self.truth]) >= SIGNIFICANCE
-
     @cached_property
     def chance(self) -> float:
         """What guessing among the classes that each model knew would score."""
@@ -139,17 +133,23 @@ class Evaluation:
         """What the score shows, in words."""
         if self.p_value is None:
             return LEAK_WARNING
-        summary = self.summary()
         shown = "Better than chance" if self.above_chance else "Not shown to beat chance"
-        sentences = [f"{shown} (p = {self.p_value:.2g})."]
-        if self.too_small:
-            sentences.append(TOO_SMALL)
+        return " ".join([f"{shown} (p = {self.p_value:.2g}).", *self.caveats()])
+
+    def caveats(self) -> list[str]:
+        """What one must also know to read the score rightly."""
+        summary, sentences = self.summary(), []
+        if not self.above_chance and self._test(np.eye(len(self.classes))[self.truth]) >= SIGNIFICANCE:
+            sentences.append(
+                "Even perfect answers could not pass the test against chance on so few trials; record more of each "
+                "class in each session."
+            )
         if summary["majority"] > max(self.chance + 0.01, summary["accuracy"] - 0.1):
             sentences.append(f"Always naming the commonest class would score {summary['majority']:.1%}.")
         if 0 < summary["coverage"] < 0.95:
             right = summary["accuracy"] / summary["coverage"]
             sentences.append(f"A withheld window counts as wrong; of the answers given, {right:.1%} were right.")
-        return " ".join(sentences)
+        return sentences
 
     def extent(self) -> str:
         """How much was scored, in words."""

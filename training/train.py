@@ -10,11 +10,11 @@ from ..streaming.files import write_atomically
 from .fitting import Fitted
 from .held_out import NothingHeldOut, Protocol, held_out
 from .jobs import run_jobs
-from .metrics import TOO_SMALL, Evaluation
+from .leaks import signed, warn_if_seen
+from .metrics import Evaluation
 from .model_file import model_bytes
 from .outputs import check_output
 from .plan import Plan, Request, plans
-from .provenance import signed, warn_if_seen
 from .temperature import fit_temperature
 
 _RENEWAL_S = 30.0
@@ -48,7 +48,7 @@ def train(request: Request, output: Path, resting: str | None = None) -> Card:
         classes=fitted.classes,
         recipe=recipe.name,
         options=recipe.options.model_dump(mode="json"),
-        dataset=plan.dataset,
+        dataset=plan.dataset.encode(errors="replace").decode(),  # A path need not be Unicode.
         score=evaluation.score() if evaluation else None,
         smoothing_s=fitted.smoothing_s,
         temperature=fit_temperature([(each.scores, each.classes.index(each.trial.label)) for each in outcomes]),
@@ -56,7 +56,7 @@ def train(request: Request, output: Path, resting: str | None = None) -> Card:
         reference=None if fitted.reference is None else tuple(fitted.reference.tolist()),
         typical_baseline=None if fitted.typical_baseline is None else tuple(fitted.typical_baseline.tolist()),
     )
-    write_atomically(output, model_bytes(signed(fitted, plan), card))
+    write_atomically(output, model_bytes(fitted, card))
     return card
 
 
@@ -64,7 +64,8 @@ def fit_all(plan: Plan) -> Fitted:
     thinned = plan.fitter.thinned(plan.trials)
     fitter = plan.fitter.settle(thinned)
     baselines = fitter.refill_baselines(fitter.baselines(plan.trials))
-    return fitter.fit(fitter.refill(thinned), baselines, plan.population)
+    filled = fitter.refill(thinned)
+    return signed(fitter.fit(filled, baselines, plan.population), filled, plan)
 
 
 def _evaluation(plan: Plan, splits: list[str], jobs: int) -> Evaluation | None:
@@ -81,8 +82,8 @@ def _evaluation(plan: Plan, splits: list[str], jobs: int) -> Evaluation | None:
         if refusals:
             log.warning(f"the score is of held-out trials, and says nothing of a new wearer. {refusals[0]}")
         evaluation = Evaluation(recipe.name, split, plan.fitter.extraction, outcomes, seed=recipe.seed)
-        if evaluation.too_small:
-            log.warning(f"the model cannot be shown to beat chance. {TOO_SMALL}")
+        for caveat in evaluation.caveats():
+            log.warning(caveat)
         return evaluation
     log.warning(f"the model will carry no score. {refusals[-1]}")
     return None

@@ -158,6 +158,14 @@ def test_a_copied_recording_on_both_sides_is_pointed_out(rows, manifest, tmp_pat
     assert all(words in ran.err for words in ("line 2", "line 4", "the same signal"))
 
 
+@pytest.mark.parametrize(("labels", "warned"), [("aabb", True), ("abba", False)])
+def test_classes_recorded_in_one_stretch_each_are_pointed_out(manifest, tmp_path, labels, warned):
+    file = write_edf(tmp_path / "long.edf", simulated("calm", 0, 12))
+    rows = [{"file": file, "label": label, "start": 3 * n, "end": 3 * n + 3} for n, label in enumerate(labels)]
+    ran = run("evaluate", manifest(rows), *QUICK)
+    assert (ran.status, "drift can pass for a class" in ran.err) == (0, warned)
+
+
 def test_a_cap_picked_down_serves_an_epoc_at_another_rate(manifest, train, tmp_path):
     cap = record_study(tmp_path, trials=2, seconds=10, channels=MONTAGES["seed62"], rate_hz=200)
     model, _ = train(manifest(cap), "--pick", "epoc", *QUICK)
@@ -227,12 +235,12 @@ def test_dreamer_trains(tmp_path, train):
 
 def test_the_open_sets_and_an_annotated_recording_train(data, train):
     assert train(f"sam40:{data / 'sam40-native'}", "--hop", 2)[0].card.score.trials == 6
-    assert train(f"gameemo:{data / 'gameemo'}", "--hop", 4)[0].card.score is None
+    assert train(f"gameemo:{data / 'gameemo'}", "--hop", 4, "--pick", "O1,O2")[0].card.score is None
     assert train(data / "eegmmidb" / "S001R04.edf", *QUICK, "--pick", "epoc")[0].classes == ("T0", "T1", "T2")
 
 
-def test_a_new_process_prints_results_alone_on_stdout(rows, manifest):
-    command = [sys.executable, "-m", "emostream", "evaluate", manifest(rows[:4]), "--json", "--split", "window"]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert json.loads(done.stdout)["recipe"] == "de-lda-svm"
-    assert f"Warning: {LEAK_WARNING}" in done.stderr
+def test_a_new_process_refuses_without_a_traceback(rows, manifest):
+    command = [sys.executable, "-m", "emostream", "evaluate", manifest([rows[0], {**rows[1], "end": 60}]), "--json"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert (done.returncode, done.stdout, "Traceback" in done.stderr) == (2, "", False)
+    assert "study.csv line 3: the trial runs to 60 s" in done.stderr
