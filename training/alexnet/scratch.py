@@ -2,8 +2,8 @@
 
 Windows slide, so where in its window something happens means nothing. The network is therefore trained on narrow
 strips of the images, for which the convolutions give one column instead of six, and fc6 then gets the same weights
-for all six. That is a quarter of the work. Batch normalisation makes some dozens of steps enough, and is folded into the
-weights at the end, which leaves a plain AlexNet.
+for all six. That is a quarter of the work. Batch normalisation makes some dozens of steps enough, and is folded
+into the weights at the end, which leaves a plain AlexNet.
 """
 
 from collections.abc import Callable

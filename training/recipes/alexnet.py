@@ -17,6 +17,7 @@ from ..classifiers import Knn
 from ..steps import Blend, Chain, Classifier, Standardise, Step
 from ..svm import Svm, spread_over_classes
 from .base import Examples, Recipe, RecipeOptions
+from .staged import Neighbours, Positive
 
 _SAMPLE_IMAGES = 128  # to normalise and to calibrate by
 _IMAGES_AT_ONCE = 64
@@ -33,8 +34,8 @@ class Options(RecipeOptions):
     """For each class."""
     pooling: Pooling = "histogram"
     classifier: Literal["svm", "knn"] = "svm"
-    c: Annotated[float, Field(gt=0)] = 1.0
-    k: Annotated[int, Field(ge=1)] = 2
+    c: Positive = 1.0
+    k: Neighbours = 2
     max_images: Annotated[int, Field(ge=1)] = 30_000
     """About how many a fit puts through the network. Their fc7 take 16 kB each."""
 
@@ -89,14 +90,19 @@ class AlexNetRecipe(Recipe[Options]):
         else:
             network, fc7 = fixed_network(options.weights)
         # Fitted in float32 either way, so that quantising changes the network and nothing else.
-        head = self._fit_head(Embedding(fc7, channels), examples)
+        head = self._fit_head(*self._embedded(Embedding(fc7, channels), examples))
         served = quantized(network, sample) if options.quantize == "int8" else fc7
         return Classifier(Chain(Embedding(served, channels), head))
 
     def adapt(self, population: Classifier, known: np.ndarray, examples: Examples) -> Classifier:
         """The person's own vocabulary and classifier share the population's network, so serving costs no more."""
         embedding, theirs = cut_at_embedding(population.step, len(examples.extraction.channels), len(known))
-        return Classifier(Chain(embedding, Blend((0.5, self._fit_head(embedding, examples)), (0.5, theirs))))
+        embedded, labels = self._embedded(embedding, examples)
+        # On a fixed scale, all of one person's images may look like one class of other people's.
+        scores = theirs(embedded)
+        leaning = np.mean([scores[labels == label].mean(axis=0) for label in range(len(known))], axis=0)
+        centred = Chain(theirs, Standardise(leaning, np.ones(1)))
+        return Classifier(Chain(embedding, Blend((0.5, self._fit_head(embedded, labels)), (0.5, centred))))
 
     def _check_network(self) -> None:
         """Before any recording is read, and before several processes would each start a download."""
@@ -112,13 +118,17 @@ class AlexNetRecipe(Recipe[Options]):
 
             fixed_network(self.options.weights)
 
-    def _fit_head(self, embedding: Step, examples: Examples) -> Step:
-        options, channels = self.options, len(examples.extraction.channels)
-        rows = spread_over_classes(examples.labels, max(options.max_images // channels, 1))
-        labels, convert = examples.labels[rows], examples.features.converter(None)
+    def _embedded(self, embedding: Step, examples: Examples) -> tuple[np.ndarray, np.ndarray]:
+        """The fc7 and the labels of as many windows as `max_images` allows."""
+        channels, convert = len(examples.extraction.channels), examples.features.converter(None)
+        rows = spread_over_classes(examples.labels, max(self.options.max_images // channels, 1))
         embedded, batch = np.empty((len(rows), channels * FC7_WIDTH), np.float32), max(_IMAGES_AT_ONCE // channels, 1)
         for start in range(0, len(rows), batch):
             embedded[start : start + batch] = embedding(convert(examples.values[rows[start : start + batch]]))
+        return embedded, examples.labels[rows]
+
+    def _fit_head(self, embedded: np.ndarray, labels: np.ndarray) -> Step:
+        options = self.options
         vocabulary = Vocabulary.fit(embedded, labels, options.words, options.pooling, self.seed)
         counts = vocabulary(embedded)
         if options.classifier == "svm":
