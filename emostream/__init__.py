@@ -1,3 +1,23 @@
 """Real-time emotion classification from a wearable EEG headset. The public API is listed in docs/python.md."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# pyright: reportMissingImports=false
+# The folders beside this one become its subpackages only when installed.
+if TYPE_CHECKING:
+    from .models.embedded import StreamClassifier
+    from .models.predictor import Prediction
+    from .streaming.errors import EmostreamError
+
 __version__ = "0.1.0"
+__all__ = ["EmostreamError", "Prediction", "StreamClassifier"]
+
+_HOMES = {"EmostreamError": "streaming.errors", "Prediction": "models.predictor", "StreamClassifier": "models.embedded"}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the client and the command line start without NumPy.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,0 +1,42 @@
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+
+import emostream
+from emostream.streaming.electrodes import MONTAGES
+from emostream.streaming.readers import open_recording
+from support import ROOT
+from support.studies import run
+
+
+def test_it_gives_what_predict_prints_even_from_a_reused_buffer(simulated_model):
+    path = simulated_model.with_name("positive0.xdf")
+    labels = ["Counter", *(f"EEG.{name}" for name in MONTAGES["epoc"])]
+    classifier = emostream.StreamClassifier(str(simulated_model), channels=labels, rate_hz=128)
+    buffer, found = np.zeros((10, 15)), []
+    for block in open_recording(path).read(0, 2560).reshape(-1, 10, 14):
+        buffer[:, 1:] = block
+        found += classifier.push(buffer)
+    printed = map(json.loads, run("predict", path, "--model", simulated_model).out.splitlines())
+    assert [(each.seq, each.probabilities) for each in found] == [
+        (each["seq"], each["probabilities"]) for each in printed
+    ]
+    assert isinstance(found[0], emostream.Prediction)
+    assert classifier.push(np.zeros((32, 15)), gap=True)[0].reason == "gap"
+
+
+def test_wrong_input_is_refused(simulated_model):
+    with pytest.raises(emostream.EmostreamError, match="lacks the model's channels"):
+        emostream.StreamClassifier(simulated_model, channels=["O1"], rate_hz=128)
+    with pytest.raises(emostream.EmostreamError, match="Transpose"):
+        emostream.StreamClassifier(simulated_model, channels=MONTAGES["epoc"], rate_hz=128).push(np.zeros((14, 99)))
+
+
+def test_the_documented_example_runs(simulated_model, tmp_path, monkeypatch, capsys):
+    shutil.copy(simulated_model, tmp_path / "me.onnx")
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)[1], {})
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == ["4.0", "4.25", "4.5", "4.75", "5.0"]
