@@ -1,9 +1,14 @@
 """A wearer's baseline: the mean feature values over a stretch of rest."""
 
+from contextlib import suppress
+from pathlib import Path
+
 import numpy as np
 
-from ..streaming.errors import MismatchError, OptionError
+from ..streaming.errors import EmostreamError, MismatchError, OptionError
 from ..streaming.extractor import Window, recording_windows
+from ..streaming.hints import Hints
+from ..streaming.readers import open_recording
 from ..streaming.recording import Recording
 from ..streaming.signal import Floats
 from .card import Baseline
@@ -32,6 +37,17 @@ def recorded_baseline(model: Model, recording: Recording) -> Floats:
             f"{recording.path}: none of it is clean enough for a baseline. Check contact and record again."
         )
     return total / count
+
+
+def baseline_in_file(model: Model, path: Path, hints: Hints) -> Floats:
+    """`hints` are the source's. A file that was recorded from it already has their unit and channels applied."""
+    try:
+        return recorded_baseline(model, open_recording(path, hints))
+    except EmostreamError:
+        if (rate_alone := Hints(hints.rate_hz)) != hints:
+            with suppress(EmostreamError):
+                return recorded_baseline(model, open_recording(path, rate_alone))
+        raise
 
 
 class LiveBaseline:

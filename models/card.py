@@ -56,15 +56,18 @@ class Card(Extraction):
         return Extraction(**{name: getattr(self, name) for name in Extraction.model_fields})
 
 
+def check_version(version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise ModelError(
+            f"it is in model format {version}, newer than the format {FORMAT_VERSION} that this release reads. "
+            "Upgrade emostream."
+        )
+
+
 def parse_card(text: str) -> Card:
     try:
         fields = json.loads(text)
-        version = fields["format_version"]
-        if version > FORMAT_VERSION:
-            raise ModelError(
-                f"it is in model format {version}, newer than the format {FORMAT_VERSION} that this release reads. "
-                "Upgrade emostream."
-            )
+        check_version(fields["format_version"])
         return Card.model_validate(fields)
     except ValidationError as error:
         first = error.errors()[0]

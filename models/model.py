@@ -1,6 +1,7 @@
 """A model file, loaded into ONNX Runtime."""
 
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import onnxruntime
 from ..streaming.errors import EmostreamError, ModelError
 from ..streaming.extractor import Extractor
 from ..streaming.signal import Chunk, Floats, SignalInfo
-from .card import INPUT, METADATA_KEY, SCORES, parse_card
+from .card import INPUT, METADATA_KEY, SCORES, check_version, parse_card
 from .reference import wearer_reference
 
 _MAX_BYTES = 2**31  # of any ONNX file that refers to no other
@@ -22,7 +23,7 @@ class Model:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         try:
-            self._session = open_session(self._read())
+            self._session = _open_model(self._read())
             metadata = self._session.get_modelmeta().custom_metadata_map
             if METADATA_KEY not in metadata:
                 raise ModelError(f"it is an ONNX file, but not an emostream model. {_REMEDY}")
@@ -64,6 +65,16 @@ class Model:
         convert = extractor.features.converter(reference)
         if self.scores(convert(values)).shape != (1, len(self.classes)):
             raise ModelError(f"its graph does not match its classes. {_REMEDY}")
+
+
+def _open_model(content: bytes) -> onnxruntime.InferenceSession:
+    try:
+        return open_session(content)
+    except Exception:
+        # A later format may have a graph that this ONNX Runtime cannot load.
+        if version := re.search(rb'"format_version": ?(\d{1,9})\b', content):
+            check_version(int(version[1]))
+        raise
 
 
 def open_session(content: bytes) -> onnxruntime.InferenceSession:

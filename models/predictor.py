@@ -32,14 +32,16 @@ class Prediction:
 
 
 class Predictor:
-    """For one stream, on one thread."""
+    """For one stream, on one thread. A `simulated` signal has no electrodes to fail, and is never too poor."""
 
-    def __init__(self, model: Model, *, baseline: Floats | None = None, min_confidence: float = 0.0) -> None:
+    def __init__(
+        self, model: Model, *, baseline: Floats | None = None, min_confidence: float = 0.0, simulated: bool = False
+    ) -> None:
         if not 0 <= min_confidence <= 1:
             raise OptionError(f"--min-confidence must be from 0 to 1, not {min_confidence:g}.")
         self.model = model
         self._min_confidence = min_confidence
-        self._extractor = Extractor(model.extraction)
+        self._extractor = Extractor(model.extraction, "repair" if simulated else "enforce")
         self._gathering: LiveBaseline | None = None
         self._measure_from(baseline)
 

@@ -5,7 +5,8 @@ import ipaddress
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
-from starlette.requests import HTTPConnection
+from starlette.datastructures import MutableHeaders
+from starlette.requests import ClientDisconnect, HTTPConnection, Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -29,6 +30,12 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost" or ipaddress.ip_address(host).is_loopback
     except ValueError:
         return False
+
+
+def host_name(host: str) -> str:
+    """A Host header less its port."""
+    host = host.strip().lower()
+    return host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
 
 
 def parse_origin(text: str) -> str:
@@ -56,10 +63,16 @@ class Guard:
             return await self._app(scope, receive, send)
         refusal = self._refusal(HTTPConnection(scope))
         if refusal is None and scope["type"] == "http":
-            if (body := await _small_body(scope, receive)) is None:
+            try:
+                body = await _small_body(Request(scope, receive))
+            except ClientDisconnect:
+                return None
+            if body is None:
                 refusal = 413, f"a request may have {MAX_REQUEST_BYTES // 1024} kB at most."
             else:
                 receive = _replaying(body, receive)
+                # Every body is JSON, whatever `curl -d` calls it. A page's form was refused by its origin.
+                MutableHeaders(scope=scope)["content-type"] = "application/json"
         if refusal is None:
             return await self._app(scope, receive, send)
         status, detail = refusal
@@ -68,7 +81,7 @@ class Guard:
 
     def _refusal(self, connection: HTTPConnection) -> tuple[int, str] | None:
         access, host = self._access, connection.headers.get("host", "").lower()
-        name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+        name = host_name(host)
         # Otherwise a site could point a name of its own at this machine, and pass for the same origin.
         if access.hosts is not None and name and not is_loopback(name) and name not in access.hosts:
             return 403, "this service answers on loopback only. Behind a proxy, name the host with --allow-host."
@@ -83,22 +96,26 @@ class Guard:
             return None
         scheme, _, bearer = connection.headers.get("authorization", "").partition(" ")
         given = bearer.strip() if scheme.lower() == "bearer" else connection.query_params.get("token", "")
-        if hmac.compare_digest(given.encode(errors="replace"), access.token.encode()):
+        if hmac.compare_digest(_comparable(given), _comparable(access.token)):
             return None
         return 401, "this needs the token, as ?token= or in an `Authorization: Bearer` header."
 
 
-async def _small_body(scope: Scope, receive: Receive) -> bytes | None:
+def _comparable(token: str) -> bytes:
+    """A + that is pasted into an address arrives as a space, and base64 has them."""
+    return token.replace(" ", "+").encode(errors="backslashreplace")
+
+
+async def _small_body(request: Request) -> bytes | None:
     """The request's body, or None as soon as it is known to be too large."""
-    if int(HTTPConnection(scope).headers.get("content-length", 0)) > MAX_REQUEST_BYTES:
+    if int(request.headers.get("content-length", 0)) > MAX_REQUEST_BYTES:
         return None
     body = b""
-    while len(body) <= MAX_REQUEST_BYTES:
-        message = await receive()
-        body += message.get("body", b"")
-        if not message.get("more_body") and len(body) <= MAX_REQUEST_BYTES:
-            return body
-    return None
+    async for part in request.stream():
+        body += part
+        if len(body) > MAX_REQUEST_BYTES:
+            return None
+    return body
 
 
 def _replaying(body: bytes, receive: Receive) -> Receive:

@@ -45,6 +45,7 @@ def create_app(
         causes = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
         return _json({"detail": "; ".join(causes)}, 422)
 
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz")
     async def health() -> Response:
         """Answers 200 whenever the process serves, with each stream's state."""

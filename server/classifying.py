@@ -1,11 +1,14 @@
 """Runs a model on one stream, and keeps up with it."""
 
+import threading
 import time
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import get_args
 
 from ..models.card import verdict
-from ..models.predictor import Predictor
+from ..models.predictor import Predictor, Reason
 from ..streaming.acquisition import Acquisition
 from ..streaming.errors import MismatchError
 from ..streaming.signal import Chunk, SignalInfo
@@ -15,28 +18,33 @@ from .predictions import prediction_message
 
 _PATIENCE_S = 2.0
 _NOTICE_S = 5.0
+_COSTS_KEPT = 16
 
 
 class Classifying:
-    """A live source's window is skipped when a newer one is waiting and the model is slow, or the backlog is old.
+    """Skips to a live source's newest window if the model takes over a hop, or would need too long to catch up.
 
-    A mere burst is worked through, so a quick model answers every window. `seq` goes on from one model to the next.
+    A mere burst or pause is worked through, so a quick model answers every window. `seq` goes on from one model to
+    the next.
     """
 
-    def __init__(self, name: str, hub: Hub, acquisition: Acquisition) -> None:
+    def __init__(self, name: str, hub: Hub, acquisition: Acquisition, stopping: threading.Event) -> None:
         self.predictor: Predictor | None = None
         self.mismatch = ""
         """Why the source does not fit the model."""
         self.skipped = 0
-        self._name, self._hub, self._acquisition = name, hub, acquisition
+        self._name, self._hub, self._acquisition, self._stopping = name, hub, acquisition, stopping
         self._next_seq = 0
         self._seq_offset: int | None = None
-        self._cost_s = self._asked_at = self._arrived_at = 0.0
+        self._costs_s = _no_costs()
+        self._asked_at = 0.0
+        self._skipping = False
         self._skipped_at = -_NOTICE_S
         metrics = hub.metrics
         self._latency, self._count = metrics.latency.labels(name), metrics.predictions.labels(name)
         self._skips = metrics.skipped.labels(name)
-        metrics.withheld.labels(name, "poor_signal")
+        for reason in get_args(Reason):
+            metrics.withheld.labels(name, reason)
 
     @property
     def detail(self) -> str:
@@ -46,7 +54,7 @@ class Classifying:
 
     def use(self, predictor: Predictor) -> None:
         """Change the model. `connect` comes next."""
-        self.predictor, self._seq_offset, self._cost_s = predictor, None, 0.0
+        self.predictor, self._seq_offset, self._costs_s = predictor, None, _no_costs()
 
     def connect(self, info: SignalInfo, at_s: float, past: Iterable[Chunk] = ()) -> None:
         self.mismatch = ""
@@ -64,7 +72,6 @@ class Classifying:
     def push(self, chunk: Chunk, arrived_at: float) -> None:
         if self.predictor is None or self.mismatch:
             return
-        self._arrived_at = arrived_at
         for prediction in self.predictor.push(chunk, self._wanted):
             if self._acquisition.rate_suspect:
                 prediction = replace(prediction, label=None, probabilities=None, reason="poor_signal")
@@ -72,7 +79,7 @@ class Classifying:
             message["seq"] = self._next_seq - 1
             self._hub.publish(message)
             now = time.monotonic()
-            self._cost_s += (now - self._asked_at - self._cost_s) / 8
+            self._costs_s.append(now - self._asked_at)
             self._latency.observe(now - arrived_at)
             self._count.inc()
             if prediction.reason:
@@ -97,15 +104,25 @@ class Classifying:
         if self._seq_offset is None:
             self._seq_offset = self._next_seq - index
         self._next_seq = index + self._seq_offset + 1
-        self._asked_at = now = time.monotonic()
+        self._asked_at = time.monotonic()
+        if self._stopping.is_set():
+            return False
         extraction = self.predictor.model.extraction
-        if not self._acquisition.source.live or (
-            self._cost_s < extraction.hop_s and now < self._arrived_at + _PATIENCE_S
-        ):
-            return True
-        if self._acquisition.received_s < extraction.window_s + (index + 1) * extraction.hop_s:
-            return True
-        self.skipped += 1
-        self._skipped_at = now
-        self._skips.inc()
-        return False
+        newer = int((self._acquisition.received_s - extraction.window_s) / extraction.hop_s + 1e-9) - index
+        if newer <= 0 or not self._acquisition.source.live:
+            self._skipping = False
+        elif not self._skipping:
+            # The worst is left out: one slow window is a busy machine, or a kernel that loads.
+            cost_s = (sum(self._costs_s) - max(self._costs_s)) / (len(self._costs_s) - 1)
+            self._skipping = cost_s > extraction.hop_s or cost_s * newer > _PATIENCE_S
+        if self._skipping:
+            self.skipped += 1
+            self._skipped_at = self._asked_at
+            self._skips.inc()
+            self._hub.count_skipped(self._name, self.skipped)
+        return not self._skipping
+
+
+def _no_costs() -> deque[float]:
+    """The seconds that recent windows took. It starts from nothing, so that the first few cannot decide alone."""
+    return deque([0.0, 0.0], _COSTS_KEPT)

@@ -1,18 +1,21 @@
 """The settings of `serve`, from a TOML file and from flags. Keys are the flags' names."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from ..streaming.errors import OptionError
 from ..streaming.text import read_text
-from .access import Access, is_loopback, parse_origin
+from .access import Access, host_name, is_loopback, parse_origin
 from .toml_file import FilePath, Section, first_cause, read_toml
 
 FORMAT = 1
 TOKEN_VARIABLE = "EMOSTREAM_TOKEN"
+
+log = logging.getLogger("emostream")
 
 
 def _listed(value: object) -> object:
@@ -53,8 +56,9 @@ class ListenConfig(Section):
     def access(self) -> Access:
         token = self.token
         if token is None:
-            token = read_text(self.token_file).strip() if self.token_file else os.environ.get(TOKEN_VARIABLE) or None
-        if token is not None and not (token.strip() and token.isascii() and token.isprintable()):
+            token = read_text(self.token_file) if self.token_file else os.environ.get(TOKEN_VARIABLE) or None
+        token = token and token.strip()
+        if token is not None and not (token and token.isascii() and token.isprintable()):
             raise OptionError("the token is empty, or is not one line of ASCII. Make one with: openssl rand -hex 24")
         local = is_loopback(self.host)
         if token is None and not (local or self.no_token):
@@ -62,7 +66,13 @@ class ListenConfig(Section):
                 f"--host {self.host} lets other computers read brain signals, so it needs a token. "
                 f"Give --token, --token-file or {TOKEN_VARIABLE}, or opt out with --no-token."
             )
-        hosts = frozenset(host.lower() for host in self.allow_host) if local or self.allow_host else None
+        if not local and token is None:
+            log.warning(f"with --no-token, anybody who can reach {self.host} can read brain signals and record them.")
+        elif not local and not self.tls_cert:
+            log.warning("the token and the signals cross the network unencrypted. Give --tls-cert, or use a proxy.")
+        if urls := [host for host in self.allow_host if "/" in host or "*" in host]:
+            raise OptionError(f"--allow-host {urls[0]} is not a host's name. Give one such as eeg.example.org.")
+        hosts = frozenset(map(host_name, self.allow_host)) if local or self.allow_host else None
         return Access(token, frozenset(map(parse_origin, self.allow_origin)), hosts)
 
 
@@ -88,9 +98,17 @@ class SourceConfig(StreamSettings):
     folder: Annotated[FilePath, Field(validate_default=True)] = Path()
     """What a recording's path is relative to."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _own_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key.replace("-", "_") in ServeConfig.model_fields.keys() - cls.model_fields.keys():
+                raise ValueError(f"{key} is for the whole service. Move it above the first [[source]]")
+        return table
+
 
 class ServeConfig(ListenConfig, StreamSettings):
-    format: int = FORMAT
+    format: Annotated[int, Field(ge=1, le=FORMAT)] = FORMAT
     source: Annotated[tuple[SourceConfig, ...], BeforeValidator(_source_tables)] = ()
     out: Texts = ()
     record: FilePath | None = None

@@ -67,6 +67,10 @@ class Hub:
         """The latest state of every stream, or of one."""
         return [info for info in list(self._streams.values()) if name in (None, info["stream"])]
 
+    def count_skipped(self, name: str, skipped: int) -> None:
+        """Keep `streams` current, with no status message for each window."""
+        self._streams[name] = {**self._streams[name], "skipped": skipped}
+
     def forget(self, name: str) -> None:
         self._streams.pop(name, None)
 

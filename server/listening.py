@@ -8,6 +8,7 @@ import ssl
 import sys
 import threading
 from contextlib import suppress
+from types import FrameType
 from typing import cast
 
 import uvicorn
@@ -20,7 +21,8 @@ from .config import ListenConfig
 MAX_MESSAGE_BYTES = 4096
 STALL_S = 15.0
 _SEND_BUFFER_BYTES = 128 * 1024
-_SHUTDOWN_S = 2
+_FAREWELL_S = 0.3
+_SHUTDOWN_S = 10
 
 
 class _Protocol(WebSocketsSansIOProtocol):
@@ -42,6 +44,21 @@ class _Protocol(WebSocketsSansIOProtocol):
         super().resume_writing()
         if self._cut_off:
             self._cut_off.cancel()
+
+
+class _Server(uvicorn.Server):
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        # uvicorn's own would raise the signal again afterwards, and abandon its shutdown at a second Ctrl-C.
+        self.should_exit = True
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        asyncio.get_running_loop().call_later(_FAREWELL_S, self._cut_off_all)
+        await super().shutdown(sockets)
+
+    def _cut_off_all(self) -> None:
+        """Whoever is still connected is not reading, or has sent half a request."""
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
 
 
 class Listener:
@@ -94,11 +111,12 @@ class Listener:
             lifespan="on",
             timeout_graceful_shutdown=_SHUTDOWN_S,
         )
+        server = _Server(config)
         if threading.current_thread() is threading.main_thread():
-            # uvicorn raises the signal again after its own clean shutdown, which would make that look like a failure.
+            # These stay afterwards, so that another signal cannot interrupt the closing of recordings.
             for number in (signal.SIGINT, signal.SIGTERM):
-                signal.signal(number, lambda *_: None)
-        uvicorn.Server(config).run([self._socket])
+                signal.signal(number, server.handle_exit)
+        server.run([self._socket])
 
 
 def _check_certificate(config: ListenConfig) -> None:

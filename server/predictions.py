@@ -1,5 +1,6 @@
 """A prediction as a message, and as a row of CSV."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -22,14 +23,15 @@ def prediction_message(stream: str, prediction: Prediction) -> messages.Predicti
     }
     if prediction.problems:
         message["problems"] = dict(prediction.problems)
-    if prediction.lsl_time is not None:
+    if prediction.lsl_time is not None and math.isfinite(prediction.lsl_time):
         message["lsl_time"] = prediction.lsl_time
     return message
 
 
 def csv_lines(classes: Sequence[str], predictions: Iterable[messages.Prediction]) -> Iterator[str]:
     fields = ("stream", "seq", "t", "time", "label", "reason")
-    yield csv_line([*fields, "bad_channels", *(f"probability.{label}" for label in classes)])
-    for message in predictions:
+    for number, message in enumerate(predictions):
+        if not number:  # Not sooner, so that a file that is refused prints nothing.
+            yield csv_line([*fields, "bad_channels", *(f"probability.{label}" for label in classes)])
         probabilities = map((message["probabilities"] or {}).get, classes)
         yield csv_line([*(message[field] for field in fields), " ".join(message["bad_channels"]), *probabilities])

@@ -2,22 +2,23 @@
 
 import asyncio
 import logging
+import os
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import ExitStack, asynccontextmanager, closing
 from functools import cache
 from itertools import count
 from pathlib import Path
+from urllib.parse import quote
 
 from fastapi import APIRouter, FastAPI
 
-from ..models.baseline import recorded_baseline
+from ..models.baseline import baseline_in_file
 from ..models.card import verdict
 from ..models.model import Model
 from ..streaming.errors import OptionError
 from ..streaming.extractor import check_fits
 from ..streaming.files import check_writable
 from ..streaming.hints import Hints
-from ..streaming.readers import open_recording
 from ..streaming.sources import SourceOptions, make_source, split_name
 from ..streaming.sources.replay import ReplaySource
 from .app import create_app
@@ -93,7 +94,12 @@ def _make_streams(config: ServeConfig, hub: Hub) -> dict[str, Stream]:
             model = load_model(entry.model)
             if isinstance(source, ReplaySource):
                 check_fits(source.recording, model.extraction)
-            baseline = recorded_baseline(model, open_recording(entry.baseline, hints)) if entry.baseline else None
+            baseline = baseline_in_file(model, entry.baseline, hints) if entry.baseline else None
+            if baseline is None and (needed := model.card.baseline) and needed.required:
+                log.warning(
+                    f"{name}: predictions are withheld until there is a baseline of {needed.label}. "
+                    f"Take one in the dashboard or with POST /api/streams/{quote(name)}/baseline, or give --baseline."
+                )
             streams[name].use(model, baseline)
     return streams
 
@@ -105,11 +111,13 @@ def _name_and_address(entry: SourceConfig) -> tuple[str | None, str]:
     ):
         raise OptionError(f"{name!r} cannot name a stream. Use up to {MAX_NAME} printable characters, with no /.")
     beside = entry.folder / address
-    return name, str(beside) if entry.folder != Path() and address and beside.exists() else address
+    # os.path has no error for a name that is too long.
+    return name, str(beside) if entry.folder != Path() and os.path.isfile(beside) else address  # noqa: PTH113
 
 
 def _free_name(wanted: str, taken: set[str]) -> str:
-    wanted = "".join(letter if letter.isprintable() and letter != "/" else "_" for letter in wanted[:MAX_NAME]) or "eeg"
+    wanted = "".join(letter if letter.isprintable() and letter != "/" else "_" for letter in wanted[:MAX_NAME])
+    wanted = wanted if wanted.strip(". ") else "eeg"
     names = (f"{wanted}-{number}" if number > 1 else wanted for number in count(1))
     return next(name for name in names if name not in taken)
 

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import cast
 
 from ..models.model import Model
@@ -15,12 +16,14 @@ from ..streaming.signal import Chunk, Floats, Marker, SignalInfo
 from ..streaming.sources import Source
 from . import messages
 from .classifying import Classifying
+from .fair_lock import FairLock
 from .hub import Hub
 from .monitor import Monitor
 from .taping import Taping
 
 _RECENT_S = 8.0
 _STOP_WAIT_S = 5.0
+_PROBATION_S = 10.0
 
 log = logging.getLogger("emostream")
 
@@ -36,20 +39,20 @@ class Stream:
         self.info: SignalInfo | None = None
         self.seconds = 0.0
         """Of signal dealt with so far."""
-        self.lock = threading.RLock()
+        self.lock = FairLock()
         """Held while an item is dealt with."""
         self.taps: list[Tap] = []
         self._acquisition = Acquisition(source)
-        self._classifying = Classifying(name, hub, self._acquisition)
+        self._stopping = threading.Event()
+        self._classifying = Classifying(name, hub, self._acquisition, self._stopping)
         self._taping, self._min_confidence = taping, min_confidence
         self._monitor: Monitor | None = None
         self._recent: deque[tuple[float, Chunk]] = deque()  # each after the time of its start
         self._connected_s, self._connected_samples = 0.0, 0
         self._status = Status("connecting")
-        self._bug = ""
+        self._bug, self._bug_until_s = "", 0.0
         self._announced: tuple[object, ...] = ()
         self._dropped = hub.metrics.dropped_samples.labels(name)
-        self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"stream-{name}", daemon=True)
         self._announce()
 
@@ -79,7 +82,8 @@ class Stream:
     def use(self, model: Model, baseline: Floats | None = None) -> None:
         """Change the model. It starts on the recent signal, so subscribers miss nothing."""
         with self.lock:
-            self._classifying.use(Predictor(model, baseline=baseline, min_confidence=self._min_confidence))
+            simulated, least = self.source.simulated, self._min_confidence
+            self._classifying.use(Predictor(model, baseline=baseline, min_confidence=least, simulated=simulated))
             if self.info:
                 self._classifying.connect(self.info, self._recent_start_s(), (chunk for _, chunk in self._recent))
             self._announce()
@@ -99,14 +103,16 @@ class Stream:
         onset_s = self._acquisition.onset_s(age_s) if self.source.live else self.seconds - age_s
         marker = Marker(max(onset_s, 0.0), label)
         with self.lock:
-            return marker.onset_s, self._mark(marker)
+            recorded = self._mark(marker)
+            self._announce()
+            return marker.onset_s, recorded
 
     def record(self, on: bool) -> str | None:
         """Start or stop recording. Gives the name of the file concerned, if there is one yet."""
         with self.lock:
             ending = self._taping.file_name
             if on:
-                self._taping.start(self.info, self.seconds)
+                self._taping.start(self.seconds)
             else:
                 self._taping.stop()
             self._announce()
@@ -115,33 +121,42 @@ class Stream:
             return self._taping.file_name or ending
 
     def _run(self) -> None:
-        taken_at = time.monotonic()
-        while not self._stopping.is_set():
+        taken_at, stopping = time.monotonic(), False
+        while not stopping:
+            stopping = self._stopping.is_set()  # One more round follows it, to record all that has arrived.
             # What is waiting already came in during the last round.
             waiting_since = taken_at if self._acquisition.backlog_s else None
             items = self._acquisition.take()
             taken_at = time.monotonic()
             for item in items:
+                if self._stopping.is_set() and not self.source.live:
+                    return
                 with self.lock:
                     self._guarded(item, waiting_since or taken_at)
-                if self._stopping.is_set() and not self.source.live:
-                    break
 
     def _guarded(self, item: Item, arrived_at: float) -> None:
         try:
             self._deal_with(item, arrived_at)
             for tap in tuple(self.taps):
                 tap(item)
-            self._bug = ""
+            if self.seconds > self._bug_until_s:
+                self._bug = ""
         except Exception as error:
-            if not self._bug:
-                log.exception(f"{self.name}: processing failed, and starts afresh.")
+            self._start_afresh(error)
+        if not isinstance(item, SignalInfo):  # What follows it says how the new connection stands.
+            self._announce()
+
+    def _start_afresh(self, error: Exception) -> None:
+        if not self._bug:
+            log.error(f"{self.name}: processing failed, and starts afresh.", exc_info=error)
             self._bug = f"processing failed unexpectedly ({error!r}). The log has the details."
-            self._monitor = None
-            self._recent.clear()
-            if self.info:
+        # A fault that comes with every window cannot come again until one has filled.
+        self._bug_until_s = self.seconds + _PROBATION_S + (self.model.card.window_s if self.model else 0.0)
+        self._monitor = None
+        self._recent.clear()
+        if self.info:
+            with suppress(Exception):  # It would come up again with the next chunk.
                 self._classifying.connect(self.info, self.seconds)
-        self._announce()
 
     def _deal_with(self, item: Item, arrived_at: float) -> None:
         if isinstance(item, Chunk):
@@ -150,7 +165,7 @@ class Stream:
             self.info, self._monitor = item, None
             self._connected_s, self._connected_samples = self.seconds, 0
             self._recent.clear()
-            self._taping.connect(item, self.seconds)
+            self._taping.connect(item)
             self._classifying.connect(item, self.seconds)
         elif isinstance(item, Marker):
             self._mark(item)
@@ -165,10 +180,9 @@ class Stream:
         self._connected_samples += chunk.dropped + len(chunk.samples)
         self.seconds = self._connected_s + self._connected_samples / self.info.rate_hz
         try:
-            if not self._stopping.is_set():
-                self._classifying.push(chunk, arrived_at)
+            self._classifying.push(chunk, arrived_at)
         finally:
-            self._taping.write(chunk)
+            self._taping.write(chunk, self.seconds - len(chunk.samples) / self.info.rate_hz)
         if chunk.dropped:
             self._dropped.inc(chunk.dropped)
         self._measure(self.info, chunk, start_s)
@@ -192,7 +206,7 @@ class Stream:
         return self._recent[0][0] if self._recent else self.seconds
 
     def _mark(self, marker: Marker) -> bool:
-        recorded = self._taping.mark(marker)
+        recorded = self._taping.mark(marker, self.seconds)
         self.hub.publish(
             messages.Marker(
                 type="marker",
@@ -211,7 +225,7 @@ class Stream:
         state, detail = self._status.state, self._status.detail
         if fault := self._bug or (classifying.mismatch if state == "live" else ""):
             state, detail = "error", fault
-        detail = " ".join(filter(None, (detail, classifying.detail, self._taping.failure)))
+        detail = " ".join(filter(None, (detail, state == "live" and classifying.detail, self._taping.failure)))
         baseline = predictor and predictor.baseline_state
         current = (state, detail, self.info, predictor, baseline, self._taping.file_name)
         if current == self._announced:

@@ -2,6 +2,7 @@
 
 import difflib
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -12,7 +13,11 @@ from ..streaming.text import read_text
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or Path()) / path.expanduser()
+    if "\0" in str(path):
+        raise ValueError("it is not a path. Put a Windows path in 'single' quotes")
+    with suppress(RuntimeError):  # A name may just begin with ~.
+        path = path.expanduser()
+    return (info.context or Path()) / path
 
 
 FilePath = Annotated[Path, AfterValidator(_beside_file)]

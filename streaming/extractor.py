@@ -20,6 +20,9 @@ from .signal import Chunk, Floats, SignalInfo
 Wanted = Callable[[int], bool]
 """Asked with a window's index just before its features would be computed. A refused window is left out."""
 
+Policy = Literal["enforce", "repair", "report", "ignore"]
+"""What bad channels lead to: repair or else withholding, repair where it is possible, only their names, or nothing."""
+
 _SETTLE_S = 2.0
 
 
@@ -40,10 +43,10 @@ class Extractor:
     """Takes chunks of any size and gives windows.
 
     Samples wait until a segment is whole, that is until some window starts or ends, so chunk sizes cannot change the
-    result. `quality` is "enforce" to repair and withhold, "report" only to name problems, or "ignore".
+    result.
     """
 
-    def __init__(self, extraction: Extraction, quality: Literal["enforce", "report", "ignore"] = "enforce") -> None:
+    def __init__(self, extraction: Extraction, quality: Policy = "enforce") -> None:
         self.extraction = extraction
         self.on_segment: Callable[[Floats], None] | None = None
         """If set, it is handed the cleaned signal at the extraction's rate."""
@@ -151,7 +154,9 @@ class Extractor:
             return Window(index, t, None, "gap", {}, self._lsl_time)
         bad = {} if self._policy == "ignore" else self._quality.judge()
         problems: dict[str, Problem] = {channels[channel]: problem for channel, problem in bad.items()}
-        if self._policy == "enforce":
+        if self._policy == "repair" and len(bad) > repairable(len(channels)):
+            bad, problems = {}, {}
+        if self._policy in ("enforce", "repair"):
             if len(bad) > (limit := repairable(len(channels))):
                 lasting = sum(problem not in ARTEFACTS for problem in bad.values())
                 return Window(
@@ -175,9 +180,7 @@ def check_fits(recording: Recording, extraction: Extraction) -> None:
         raise MismatchError(f"{recording.path}: {error}") from None
 
 
-def recording_windows(
-    recording: Recording, extraction: Extraction, quality: Literal["enforce", "report", "ignore"] = "enforce"
-) -> Iterator[Window]:
+def recording_windows(recording: Recording, extraction: Extraction, quality: Policy = "enforce") -> Iterator[Window]:
     check_fits(recording, extraction)
     extractor = Extractor(extraction, quality)
     extractor.connect(recording.info)

@@ -34,6 +34,8 @@ def command(
 
 def _starts_like_a_model(file: Path) -> bool:
     try:
+        if not file.is_file():  # Opening a pipe would wait for its writer.
+            return False
         with file.open("rb") as content:
             return b"\x12\temostream" in content.read(16)  # ONNX's producer name
     except OSError:

@@ -21,7 +21,7 @@ def command(
     """Print the prediction messages that serving these recordings would send."""
     import logging
 
-    from ...models.baseline import recorded_baseline
+    from ...models.baseline import baseline_in_file
     from ...models.model import Model
     from ...models.predictor import Predictor
     from ...server.messages import encode
@@ -30,7 +30,7 @@ def command(
     from ...streaming.readers import open_recording
 
     loaded, hints = Model(model), Hints(rate, unit, board, channels)
-    rest = recorded_baseline(loaded, open_recording(baseline, hints)) if baseline else None
+    rest = baseline_in_file(loaded, baseline, hints) if baseline else None
     if loaded.card.baseline and loaded.card.baseline.required and rest is None:
         logging.getLogger("emostream").warning(
             f"{model} needs a baseline, so every prediction is withheld. "

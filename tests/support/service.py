@@ -4,6 +4,7 @@ import json
 import re
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import tempfile
@@ -15,6 +16,7 @@ import httpx
 from websockets.sync.client import connect
 
 TIMEOUT_S = 90
+_NO_AUTHORITIES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # httpx would load every authority for each request.
 
 
 def free_port():
@@ -70,7 +72,7 @@ class Server:
 
     @property
     def log(self):
-        return self._log.read_text()
+        return self._log.read_text("utf-8", "replace")
 
     def wait_until_ready(self):
         def address():
@@ -81,7 +83,8 @@ class Server:
         self.url, self.port = found[1], int(found[2])
 
     def request(self, method, path, **options):
-        return httpx.request(method, self.url + path, timeout=TIMEOUT_S, trust_env=False, **options)
+        options = {"timeout": TIMEOUT_S, "trust_env": False, "verify": _NO_AUTHORITIES} | options
+        return httpx.request(method, self.url + path, **options)
 
     def get(self, path, **options):
         return self.request("GET", path, **options)
