@@ -13,8 +13,8 @@ from ..streaming.text import read_text
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
-    if "\0" in str(path):
-        raise ValueError("it is not a path. Put a Windows path in 'single' quotes")
+    if any(letter < " " for letter in str(path)):  # TOML reads the \n of "C:\new" as a line break.
+        raise ValueError("it has a control character. Put a Windows path in 'single' quotes")
     with suppress(RuntimeError):  # A name may just begin with ~.
         path = path.expanduser()
     return (info.context or Path()) / path

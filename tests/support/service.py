@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
+from prometheus_client.parser import text_string_to_metric_families
 from websockets.sync.client import connect
 
 TIMEOUT_S = 90
@@ -22,6 +23,13 @@ _NO_AUTHORITIES = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)  # httpx would load ev
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def program(prelude=None):
+    """The command line of ``emostream``. `prelude` is Python that runs first, to put a fault in or to watch."""
+    if prelude is None:
+        return [sys.executable, "-m", "emostream"]
+    return [sys.executable, "-c", f"{prelude}\nfrom emostream.cli.main import main\nmain()"]
 
 
 def eventually(probe, timeout_s=TIMEOUT_S):
@@ -63,11 +71,11 @@ class Subscriber:
 class Server:
     """Runs in `folder`, so that whatever it stores goes there."""
 
-    def __init__(self, arguments, folder, env=None):
+    def __init__(self, arguments, folder, env=None, prelude=None):
         self.folder = Path(folder)
         with tempfile.NamedTemporaryFile(dir=folder, suffix=".log", delete=False) as log:
             self._log = Path(log.name)
-            command = [sys.executable, "-m", "emostream", *map(str, arguments)]
+            command = [*program(prelude), *map(str, arguments)]
             self.process = subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
 
     @property
@@ -95,6 +103,11 @@ class Server:
     def streams(self):
         return {info["stream"]: info for info in self.get("/api/streams").json()["streams"]}
 
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.get("/metrics").text)
+        samples = (sample for family in families for sample in family.samples)
+        return next(each.value for each in samples if (each.name, each.labels) == (f"emostream_{name}", labels))
+
     @contextmanager
     def subscribe(self, query="", **options):
         address = f"{self.url.replace('http', 'ws', 1)}/ws?{query}"
@@ -114,10 +127,10 @@ class Server:
 
 
 @contextmanager
-def running(*arguments, folder=None, port=0, env=None):
+def running(*arguments, folder=None, port=0, env=None, prelude=None):
     """``running("serve", "--source", ...)`` on a free loopback port."""
     with tempfile.TemporaryDirectory() as scratch:
-        server = Server([*arguments, *(() if port is None else ("--port", port))], folder or scratch, env)
+        server = Server([*arguments, *(() if port is None else ("--port", port))], folder or scratch, env, prelude)
         try:
             server.wait_until_ready()
             yield server
