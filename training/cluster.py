@@ -18,13 +18,14 @@ WORKERS_WAIT_S = 30.0
 def on_cluster(address: str, calls: Iterable[Callable[[], Any]]) -> Iterator[Any]:
     """The results of these calls in order, with two a worker thread under way."""
     with connected(address) as client:
+        import cloudpickle
         import dask.config
 
         pending: deque[Any] = deque()
         for call in calls:
             # As bytes, so that Dask neither walks through the arguments nor needs emostream on its scheduler.
             with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-                loaded = client.submit(pickle.loads, pickle.dumps(call), pure=False)
+                loaded = client.submit(pickle.loads, cloudpickle.dumps(call), pure=False)
             pending.append(client.submit(operator.call, loaded, pure=False))
             del loaded  # The cluster keeps whatever a future here refers to.
             if len(pending) > 2 * sum(client.nthreads().values()):
@@ -52,7 +53,8 @@ def connected(address: str) -> Iterator[Any]:
             client.wait_for_workers(1, timeout=WORKERS_WAIT_S)
         except TimeoutError:
             raise OptionError(f"--cluster: {address} has no workers. Start some with: dask worker {address}") from None
-        for worker, found in client.run(metadata.version, "emostream", on_error="return").items():
+        releases: Any = client.run(metadata.version, "emostream", on_error="return")
+        for worker, found in dict(releases).items():
             if found != release:
                 raise OptionError(f"--cluster: the worker {worker} lacks emostream {release}. Install it there.")
         try:

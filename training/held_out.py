@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import compress
 from typing import Any
 
@@ -16,7 +17,17 @@ from .fitting import Baselines, Fitted, Fitter
 from .jobs import run_jobs
 from .leaks import warn_of_blocks, warn_of_copies
 from .plan import Plan, can_fit
-from .splits import SPLITTERS, Fold, by_subject, by_trial, by_trial_together, overlap, share_samples, trial_groups
+from .splits import (
+    SPLITTERS,
+    Fold,
+    by_subject,
+    by_trial,
+    by_trial_together,
+    grouped,
+    overlap,
+    share_samples,
+    trial_groups,
+)
 from .survey import named
 from .temperature import fit_temperature
 from .windows import TrialWindows
@@ -80,19 +91,29 @@ def held_out(plan: Plan, protocol: Protocol, jobs: int) -> list[Outcome]:
         warn_of_blocks([windows.trial for windows in plan.trials])
 
     # A fold's training trials are thinned before they travel, and only when their turn comes.
-    def prepared(train: list[TrialWindows], test: list[TrialWindows]) -> tuple[Any, ...]:
-        own = _own(baselines, (train, test))
-        return fitter, fitter.thinned(train), test, own, plan.population, protocol.calibrate
+    def for_fitting(train: list[TrialWindows], test: list[TrialWindows]) -> tuple[Any, ...]:
+        return fitter, fitter.thinned(train), _own(baselines, (train, test)), plan.population, protocol.calibrate
 
-    def prepared_population(others: list[TrialWindows], own: list[_Sides]) -> tuple[Any, ...]:
+    def for_population(others: list[TrialWindows], own: list[_Sides]) -> tuple[Any, ...]:
         return fitter, fitter.thinned(others), own, baselines, protocol.calibrate
 
-    description = f"Scoring {fitter.recipe.name}"
+    run, name = partial(run_jobs, jobs=jobs, cluster=protocol.cluster), fitter.recipe.name
     if protocol.population:
         work = _population_work(plan, folds, protocol.folds)
-        results = run_jobs(description, _run_population, work, jobs, protocol.cluster, prepared_population)
+        results = run(f"Scoring {name}", _run_population, work, prepare=for_population)
+    elif protocol.split == "subject":
+        # A quarter of a large set is too much to copy to each worker, so people are scored one at a time.
+        models = run(f"Fitting the folds of {name}", _fit_fold, folds, prepare=for_fitting)
+        people = [
+            (model, own)
+            for model, (_, test) in zip(models, folds, strict=True)
+            for own in grouped(test, lambda windows: windows.trial.subject)
+        ]
+        results = run(f"Scoring {name}", _FoldModel.outcomes, people)
     else:
-        results = run_jobs(description, _run_fold, folds, jobs, protocol.cluster, prepared)
+        results = run(
+            f"Scoring {name}", _run_fold, folds, prepare=lambda train, test: (test, *for_fitting(train, test))
+        )
     return [outcome for outcomes in results for outcome in outcomes]
 
 
@@ -111,23 +132,36 @@ def _check_tested(plan: Plan, split: str, folds: list[_Sides], baselines: Baseli
         log.warning(f"{named(unscored)} not scored: with it held out, its class or all others would be left untrained.")
 
 
-def _run_fold(
-    fitter: Fitter,
-    train: list[TrialWindows],
-    test: list[TrialWindows],
-    baselines: Baselines,
-    population: Fitted | None,
-    calibrate: bool,
-) -> list[Outcome]:
+@dataclass(frozen=True)
+class _FoldModel:
+    fitter: Fitter
+    fitted: Fitted
+    baselines: Baselines
+    temperature: float
+
+    def outcomes(self, test: list[TrialWindows]) -> list[Outcome]:
+        fitter, fitted = self.fitter, self.fitted
+        return [
+            Outcome(each.trial, fitted.classes, fitter.scores(fitted, each, self.baselines), self.temperature)
+            for each in fitter.refill(test)
+        ]
+
+
+def _fit_fold(
+    fitter: Fitter, train: list[TrialWindows], baselines: Baselines, population: Fitted | None, calibrate: bool
+) -> _FoldModel:
     """`train` is thinned."""
     fitter = fitter.settle(train)
-    train, test = fitter.refill(train), fitter.refill(test)
-    baselines = fitter.refill_baselines(baselines)
+    train, baselines = fitter.refill(train), fitter.refill_baselines(baselines)
     temperature = _nested_temperature(fitter, train, baselines, population) if calibrate else 1.0
     fitted = fitter.fit(train, baselines, population)
     for note in fitted.classifier.notes if calibrate else ():
         log.warning(f"in a fold, {note}")
-    return [Outcome(each.trial, fitted.classes, fitter.scores(fitted, each, baselines), temperature) for each in test]
+    return _FoldModel(fitter, fitted, baselines, temperature)
+
+
+def _run_fold(test: list[TrialWindows], *fitting: Any) -> list[Outcome]:
+    return _fit_fold(*fitting).outcomes(test)
 
 
 def _run_population(
@@ -139,7 +173,7 @@ def _run_population(
     return [
         outcome
         for train, test in folds
-        for outcome in _run_fold(fitter, fitter.thinned(train), test, baselines, population, calibrate)
+        for outcome in _run_fold(test, fitter, fitter.thinned(train), baselines, population, calibrate)
     ]
 
 

@@ -1,5 +1,6 @@
 """Runs long work in parallel, on this machine or on a Dask cluster."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from functools import partial
@@ -32,9 +33,9 @@ def run_jobs(
     finished = _on_cores(jobs if len(arguments) > 1 else 1, calls) if cluster is None else on_cluster(cluster, calls)
     results = []
     with summarised() as notices, progress(description, len(arguments)) as advance:
-        for result, warnings in finished:
+        for result, own in finished:
             results.append(result)
-            notices += warnings
+            notices += own
             advance()
     return results
 
@@ -46,6 +47,8 @@ def _run(function: Callable[..., Result], arguments: tuple[Any, ...]) -> tuple[R
 
 
 def _on_cores(jobs: int, calls: Iterable[Callable[[], Any]]) -> Iterator[Any]:
+    # joblib replaces a worker that has grown, as one does on a large fold. No job is lost by it.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     try:
         with parallel_config("loky", n_jobs=min(jobs, cpu_count()), max_nbytes=None, inner_max_num_threads=1):
             yield from Parallel(return_as="generator", pre_dispatch="n_jobs")(delayed(call)() for call in calls)

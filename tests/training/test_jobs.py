@@ -80,7 +80,7 @@ def local_cluster(workers):
 
 def test_a_cluster_gives_the_same_result_as_one_machine(study):
     with local_cluster(1) as local:
-        for options in ((), ("--population",)):
+        for options in (("--split", "subject"), ("--population",)):
             there = run("evaluate", study, "--json", *options, "--cluster", local.scheduler_address)
             assert (there.status, there.out) == (0, run("evaluate", study, "--json", *options).out), there.err
         assert local.scheduler.n_tasks > 0

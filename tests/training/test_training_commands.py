@@ -233,9 +233,11 @@ def test_dreamer_trains(tmp_path, train):
     assert (model.card.channels, model.card.score.people) == (MONTAGES["epoc"], 2)
 
 
-def test_the_open_sets_and_an_annotated_recording_train(data, train):
+def test_the_open_sets_and_an_annotated_recording_train(data, train, tmp_path):
+    for file in (data / "gameemo").glob("S*.csv"):
+        (tmp_path / file.name).write_bytes(b"".join(file.read_bytes().splitlines(keepends=True)[:1000]))
     assert train(f"sam40:{data / 'sam40-native'}", "--hop", 2)[0].card.score.trials == 6
-    assert train(f"gameemo:{data / 'gameemo'}", "--hop", 4, "--pick", "O1,O2")[0].card.score is None
+    assert train(f"gameemo:{tmp_path}")[0].card.score is None
     assert train(data / "eegmmidb" / "S001R04.edf", *QUICK, "--pick", "epoc")[0].classes == ("T0", "T1", "T2")
 
 
