@@ -18,7 +18,7 @@ x-emostream: &emostream
 
 services:
   broker:
-    image: eclipse-mosquitto:2
+    image: eclipse-mosquitto:2.0
     ports: ["8883:8883"]
     volumes:
       - ./mosquitto.conf:/mosquitto/config/mosquitto.conf:ro

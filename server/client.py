@@ -5,8 +5,10 @@ import json
 import math
 import random
 import ssl
+import sys
 import time
 from collections.abc import AsyncGenerator, Generator, Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 from urllib.parse import parse_qsl, urlencode, urlsplit, urlunsplit
@@ -79,9 +81,14 @@ def subscribe_async(
 def _events(session: "_Session") -> Generator[Event, None, None]:
     while True:
         try:
-            with connect(session.url, **session.options) as socket:
-                while True:
-                    yield from session.read(socket.recv())
+            with ExitStack() as stack:
+                socket = stack.enter_context(connect(session.url, **session.options))
+                try:
+                    while True:
+                        yield from session.read(socket.recv())
+                finally:
+                    if sys.is_finalizing():  # Closing would wait for ever for a thread that no longer runs.
+                        stack.pop_all()
         except _FAILURES as error:
             events, delay_s = session.failed(error)
         yield from events

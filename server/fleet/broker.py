@@ -87,7 +87,7 @@ def _options(query: str) -> dict[str, str]:
 def _login(login: str, password_file: str | None) -> tuple[str | None, str | None]:
     user, _, password = map(unquote, login.partition(":"))
     if password_file and not password:
-        password = read_text(_path(password_file)).strip("\n")
+        password = read_text(_path(password_file)).strip()
         if not password or "\n" in password:
             raise OptionError(f"{password_file} is empty, or has several lines. Put only the broker's password in it.")
     if password and not user:

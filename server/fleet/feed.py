@@ -74,7 +74,7 @@ class Feed(Link):
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         self._count += 1
         try:
-            self._roster.receive(message.topic, message.payload, message.retain)
+            self._roster.receive(message.topic, bytes(message.payload), message.retain)
         except Malformed as fault:
             self._ignored.inc()
             if time.monotonic() > self._warned_at + _WARN_S:

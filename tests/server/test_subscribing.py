@@ -108,6 +108,12 @@ def test_the_python_example_runs_without_numpy(server):
             process.kill()
 
 
+def test_a_script_can_end_with_its_subscription_open(server):
+    code = f"from emostream.server.client import subscribe; events = subscribe({server.url!r}); next(events)"
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=TIMEOUT_S)
+    assert (result.returncode, result.stderr) == (0, b"")
+
+
 def test_the_browser_example_shows_the_label(server, site):
     site.page = example("html").replace("127.0.0.1:8765", f"127.0.0.1:{server.port}")
     assert len(site.page.splitlines()) <= 10
