@@ -2,7 +2,7 @@
 
 import { request, streamPath } from "./api.js";
 import { ContactMap } from "./contact.js";
-import { $, show, toast } from "./dom.js";
+import { $, setText, show, toast } from "./dom.js";
 import { Media } from "./media.js";
 import { Setup } from "./setup.js";
 import { enableSound, playTune, soundEnabled } from "./sounds.js";
@@ -63,7 +63,7 @@ export class Calibration {
     }
     if (state.phase === "done" && was !== "done") playTune("done", 0.6);
     this.#arrange();
-    if (this.running !== wasRunning) {
+    if (this.running !== wasRunning || !was) {
       this.#show();
       this.#keepAwake(this.running);
     }
@@ -86,6 +86,7 @@ export class Calibration {
 
   draw(info, quality, connected) {
     if (!this.covering) return;
+    setText($("calibration-title"), info.simulated ? "Calibration, simulated" : "Calibration");
     show($("adapt-choice"), info.model);
     show($("calibration-sound"), this.running && !soundEnabled());
     if (!this.#state) return;

@@ -78,16 +78,26 @@ export class AsymmetryChart extends Timeline {
     setText($("asymmetry-value"), signed);
     show($("asymmetry-chart"), pair);
     show($("asymmetry-span"), pair);
-    if (!pair) return setText($("asymmetry-note"), "This needs a left and a right frontal electrode, such as F3 and F4.");
+    if (!pair)
+      return setText($("asymmetry-note"), "This needs a left and a right frontal electrode, such as F3 and F4.");
     const [left, right] = pair;
-    const meaning = `ln of alpha power at ${right} less ln at ${left}. Above zero there is more alpha on the right.`;
-    setText($("asymmetry-note"), asymmetry === null ? `It needs a clean signal at both ${left} and ${right}.` : meaning);
+    const meaning = `The natural log of alpha power at ${right} over that at ${left}. Above zero, the right has more.`;
+    setText(
+      $("asymmetry-note"),
+      asymmetry === null ? `It needs a clean signal at both ${left} and ${right}.` : meaning,
+    );
     super.draw(GAP_S, (points) => {
       const reach = 1.1 * Math.max(0.5, ...points.map((point) => Math.abs(point.value ?? 0)));
       const style = { name: "asymmetry", line: { color: cssValue("--accent"), width: 2 } };
       return {
         traces: [line(points, (point) => point.value, style), withheld(points, 0.25)],
-        yaxis: { range: [-reach, reach], nticks: 6, zeroline: true, zerolinecolor: cssValue("--edge"), hoverformat: ".2f" },
+        yaxis: {
+          range: [-reach, reach],
+          nticks: 6,
+          zeroline: true,
+          zerolinecolor: cssValue("--edge"),
+          hoverformat: ".2f",
+        },
       };
     });
   }

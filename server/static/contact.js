@@ -47,7 +47,11 @@ function spread(places, radius) {
 function electrode({ name, x, y }, radius) {
   const half = radius * 1.3;
   const diamond = svg("path", { d: `M0 ${-half} L${half} 0 L0 ${half} L${-half} 0 Z` });
-  const text = svg("text", radius < LEGIBLE_RADIUS ? { class: "crowded" } : { "font-size": 0.76 * radius }, name);
+  const text = svg(
+    "text",
+    radius < LEGIBLE_RADIUS ? { class: "crowded" } : { "font-size": (2.3 * radius) / Math.max(3, name.length - 0.4) },
+    name,
+  );
   const place = { class: "electrode", transform: `translate(${x} ${y})` };
   return svg("g", place, svg("title"), svg("circle", { r: radius }), diamond, text);
 }

@@ -28,12 +28,15 @@ export class Controls {
     show($("baseline"), baseline === "taken" || baseline === "taking");
     setText($("record"), this.#recording ? "Stop recording" : "Record");
     setText($("calibrate"), this.#calibration.running ? "Show calibration" : "Calibrate");
-    for (const button of $("controls").querySelectorAll("button")) button.disabled = !connected || info.state === "ended";
+    for (const button of $("controls").querySelectorAll("button"))
+      button.disabled = !connected || info.state === "ended";
   }
 
   #mark(label) {
     this.#act("POST", "markers", label ? { label } : undefined, (answer) =>
-      answer.recorded ? `Marked “${answer.label}” in the recording.` : `Marked “${answer.label}”. Nothing is being recorded.`,
+      answer.recorded
+        ? `Marked “${answer.label}” in the recording.`
+        : `Marked “${answer.label}”. Nothing is being recorded.`,
     );
   }
 
@@ -45,7 +48,12 @@ export class Controls {
   }
 
   #takeBaseline() {
-    this.#act("POST", "baseline", undefined, ({ seconds }) => `Rest now. The baseline needs ${duration(seconds)} of clean signal.`);
+    this.#act(
+      "POST",
+      "baseline",
+      undefined,
+      ({ seconds }) => `Rest now. The baseline needs ${duration(seconds)} of clean signal.`,
+    );
   }
 
   async #act(method, action, body, describe) {

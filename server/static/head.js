@@ -11,7 +11,10 @@ let known = { key: null, layout: null };
 
 async function fetchLayout(channels, entry) {
   try {
-    const places = await request("GET", `static/electrodes.json?${new URLSearchParams({ names: channels.filter(isName) })}`);
+    const places = await request(
+      "GET",
+      `static/electrodes.json?${new URLSearchParams({ names: channels.filter(isName) })}`,
+    );
     const placed = channels
       .filter((name) => Object.hasOwn(places, name))
       .map((name) => ({ name, x: 100 * places[name][0], y: -100 * places[name][1] }));

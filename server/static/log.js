@@ -6,6 +6,7 @@ import { meanDe } from "./power.js";
 // Full blocks become blobs, which the browser keeps outside the page's memory. 350 hold a day at four rows a second.
 const BLOCK_ROWS = 1000;
 const MOST_BLOCKS = 350;
+const ASCII = /^[\0-\x7f]*$/;
 const FORMULA = /^(?![-+]?\d+(\.\d+)?$)[=+\-@\t\r]/;
 
 /** Text that a spreadsheet would run as a formula gets a leading apostrophe, as in the command line's CSV. */
@@ -38,15 +39,19 @@ class Log {
 
   async download() {
     const columns = [...this.#columns];
-    const parts = ["\ufeff", csvLine(columns)]; // without the mark, Excel misreads all but ASCII
+    const parts = [csvLine(columns)];
+    let ascii = ASCII.test(parts[0]);
     try {
       for (const block of [...this.#blocks, new Blob([JSON.stringify(this.#rows)])]) {
         const rows = JSON.parse(await block.text());
-        parts.push(new Blob(rows.map((row) => csvLine(columns.map((_, index) => row[index])))));
+        const text = rows.map((row) => csvLine(columns.map((_, index) => row[index]))).join("");
+        ascii &&= ASCII.test(text);
+        parts.push(new Blob([text]));
       }
     } catch {
       return toast("The browser ran out of room for the rows. Use Record for long sessions.");
     }
+    if (!ascii) parts.unshift("\ufeff"); // or Excel misreads it
     const href = URL.createObjectURL(new Blob(parts, { type: "text/csv" }));
     html("a", { href, download: this.#fileName }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
@@ -70,7 +75,10 @@ class Logs {
       const bad_channels = message.bad_channels?.join(" ");
       this.predictions.add({ stream, seq, t, time, label, reason, bad_channels, ...probabilities });
     } else if (type === "bands") {
-      const means = Object.entries(message.de).map(([band, channels]) => [band, +meanDe(Object.values(channels)).toFixed(4)]);
+      const means = Object.entries(message.de).map(([band, channels]) => [
+        band,
+        +meanDe(Object.values(channels)).toFixed(4),
+      ]);
       this.measurements.add({ stream, t, asymmetry: message.asymmetry, ...prefixed("de", means) });
     } else if (type === "marker") {
       this.predictions.add({ stream, t, time, marker: label });

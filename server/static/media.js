@@ -35,7 +35,10 @@ export class Media {
     const pictures = new Playlist(files.filter(isPicture));
     const tracks = new Playlist(files.filter((file) => !isPicture(file)));
     this.#chosen.set(label, { pictures, tracks });
-    for (const [playlist, tag] of [[pictures, "img"], [tracks, "video"]]) {
+    for (const [playlist, tag] of [
+      [pictures, "img"],
+      [tracks, "video"],
+    ]) {
       for (const item of playlist.items) {
         const probe = Object.assign(document.createElement(tag), { preload: "metadata", src: item.url });
         probe.onloadedmetadata = () => unload(probe);
@@ -90,7 +93,8 @@ export class Media {
   }
 
   #forget(label) {
-    for (const playlist of Object.values(this.#chosen.get(label) ?? {})) playlist.items.forEach((item) => playlist.drop(item));
+    for (const playlist of Object.values(this.#chosen.get(label) ?? {}))
+      playlist.items.forEach((item) => playlist.drop(item));
     this.#chosen.delete(label);
   }
 }

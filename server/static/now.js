@@ -4,12 +4,19 @@ import { $, classColour, html, setData, setLines, setList, setText, show } from 
 import { UNPROVEN } from "./score.js";
 import { percent } from "./wording.js";
 
-const CAPTIONS = { label: "Now", stale: "Last reading", withheld: "Prediction withheld", baseline: "Prediction withheld" };
+const CAPTIONS = {
+  label: "Now",
+  stale: "Last reading",
+  withheld: "Prediction withheld",
+  baseline: "Prediction withheld",
+};
 const MEASURED = "This page shows measurements of the signal, and names no emotion.";
 const CALIBRATE = "A few minutes of guided trials make a model of your own.";
 
 function drawTrust(score, modelled) {
-  const figures = score ? `Held-out score ${percent(score.accuracy)}, chance ${percent(score.chance)}` : "No held-out score";
+  const figures = score
+    ? `Held-out score ${percent(score.accuracy)}, chance ${percent(score.chance)}`
+    : "No held-out score";
   show($("trust"), modelled);
   setData($("trust"), "proven", Boolean(score?.above_chance));
   setText($("trust"), modelled ? (score?.above_chance ? figures : `${UNPROVEN}. ${figures}.`) : "");
@@ -17,7 +24,13 @@ function drawTrust(score, modelled) {
 
 function classBar(name, index) {
   const track = html("span", { class: "track" }, html("span", { class: "fill" }));
-  return html("li", { class: "bar", style: `--colour: var(${classColour(index)})` }, html("span", {}, name), track, html("b"));
+  return html(
+    "li",
+    { class: "bar", style: `--colour: var(${classColour(index)})` },
+    html("span", {}, name),
+    track,
+    html("b"),
+  );
 }
 
 export function drawNow({ info, prediction }, { kind, heading, advice }, hasControls) {

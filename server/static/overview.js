@@ -12,7 +12,11 @@ const byName = new Intl.Collator("en", { numeric: true }).compare;
 function makeTile(name) {
   const title = html("span", { class: "title" }, html("h2", {}, name), html("span", { class: "badge state" }));
   const parts = ["tile-label", "stack", "note", "tags"].map((kind) => html("span", { class: kind }));
-  return html("li", {}, html("a", { class: "card tile", href: `#${new URLSearchParams({ stream: name })}` }, title, ...parts));
+  return html(
+    "li",
+    {},
+    html("a", { class: "card tile", href: `#${new URLSearchParams({ stream: name })}` }, title, ...parts),
+  );
 }
 
 function drawTile(tile, { info, prediction }, { kind, heading, advice }, connected) {
@@ -31,7 +35,9 @@ function drawTile(tile, { info, prediction }, { kind, heading, advice }, connect
   setText(note, advice[0] ?? (labelled ? `${percent(prediction.probabilities?.[heading] ?? 0)} likely` : ""));
   const unproven = classes.length > 0 && !info.score?.above_chance;
   const notices = [info.simulated && "Simulated", info.recording && "Recording", unproven && UNPROVEN];
-  setList(tags, notices.filter(Boolean), (text) => html("span", { class: "tag" }, text));
+  setList(tags, notices.filter(Boolean), (text) =>
+    html("span", { class: text === UNPROVEN ? "tag warn" : "tag" }, text),
+  );
 }
 
 export class Overview {
@@ -71,14 +77,20 @@ export class Overview {
     setText($("totals"), totals.join(" · "));
 
     const sought = $("search").value.trim().toLowerCase();
-    const matching = ($("troubled").checked ? troubled : all).filter((each) => each.name.toLowerCase().includes(sought));
+    const matching = ($("troubled").checked ? troubled : all).filter((each) =>
+      each.name.toLowerCase().includes(sought),
+    );
     const shown = matching.slice(0, this.#limit);
     this.#arrange(shown.map((each) => each.name));
-    for (const { name, reading, summary } of shown) drawTile(this.#tiles.get(name).firstChild, reading, summary, connected);
+    for (const { name, reading, summary } of shown)
+      drawTile(this.#tiles.get(name).firstChild, reading, summary, connected);
     show($("more"), matching.length > shown.length);
     setText($("more"), `Show more (${(matching.length - shown.length).toLocaleString("en")} left)`);
     show($("no-tiles"), !matching.length);
-    setText($("no-tiles"), all.length ? "No headset matches." : "No headset has reported yet. Each appears here when it does.");
+    setText(
+      $("no-tiles"),
+      all.length ? "No headset matches." : "No headset has reported yet. Each appears here when it does.",
+    );
   }
 
   close() {}

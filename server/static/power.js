@@ -8,7 +8,13 @@ const FADE = 45; // colour fades at about this distance from the electrodes, whe
 const LEAST_RANGE_NATS = 0.5; // or the map would make a pattern out of noise
 const EASING = 0.15;
 // Stops of viridis, whose lightness rises evenly whatever the colour vision.
-const RAMP = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
+const RAMP = [
+  [68, 1, 84],
+  [59, 82, 139],
+  [33, 145, 140],
+  [94, 201, 98],
+  [253, 231, 37],
+];
 
 export const meanDe = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 
@@ -35,7 +41,8 @@ function paint(canvas, sources, low, high) {
     }
     const along = Math.max(0, Math.min(0.999, (sum / weights - low) / (high - low))) * (RAMP.length - 1);
     const [from, to] = [RAMP[Math.floor(along)], RAMP[Math.floor(along) + 1]];
-    for (let part = 0; part < 3; part++) image.data[4 * pixel + part] = from[part] + (along % 1) * (to[part] - from[part]);
+    for (let part = 0; part < 3; part++)
+      image.data[4 * pixel + part] = from[part] + (along % 1) * (to[part] - from[part]);
     image.data[4 * pixel + 3] = 255 * (1 - Math.exp(-18 * cover));
   }
   canvas.getContext("2d").putImageData(image, 0, 0);
@@ -74,7 +81,12 @@ export class PowerMap {
     const sound = (band, name) => !Object.hasOwn(problems, name) && Object.hasOwn(this.#de[band] ?? {}, name);
 
     setList($("bands"), bands, (band) => {
-      const input = html("input", { type: "radio", name: "band", value: band, ...(band === this.#band && { checked: "" }) });
+      const input = html("input", {
+        type: "radio",
+        name: "band",
+        value: band,
+        ...(band === this.#band && { checked: "" }),
+      });
       return html("label", {}, input, html("span", {}, band), html("b"));
     });
     bands.forEach((band, index) => {

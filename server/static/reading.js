@@ -21,6 +21,8 @@ export class Reading {
   }
 
   predict(prediction) {
+    // A gateway may hear a stream's predictions before its description.
+    if (!this.info.classes?.length) this.info = { ...this.info, classes: Object.keys(prediction.probabilities ?? {}) };
     this.prediction = prediction;
     this.#heardAt = performance.now();
   }
@@ -40,7 +42,9 @@ export class Reading {
     if (!connected) return labelled ? old() : say("down", "No connection");
     if (info.state !== "live") {
       const [heading, advice] = stateAdvice(info.state);
-      return labelled && info.state === "ended" ? old(`${heading}.`) : say("down", heading, advice);
+      return labelled && info.state === "ended"
+        ? old(`${heading}.`)
+        : say("down", heading, detail.length && info.state === "connecting" ? "" : advice);
     }
     if (!info.classes?.length) return say("unmodelled", "No model yet");
     const problems = problemLines(prediction?.problems ?? {});

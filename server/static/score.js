@@ -19,8 +19,12 @@ export function drawScore(node, score, verdict) {
     const parts = [html("p", { class: `badge ${good ? "good" : "warn"}` }, good ? "Better than chance" : UNPROVEN)];
     let text = verdict;
     if (score) {
-      parts.push(bar("Held-out score", score.accuracy, "score"), bar("Chance", score.chance, "chance"));
-      if (score.trials) text += ` Measured on ${count(score.trials, "trial")} of ${count(score.people, "person", "people")}.`;
+      parts.push(
+        bar("Held-out score", score.accuracy, good ? "proven" : "unproven"),
+        bar("Chance", score.chance, "chance"),
+      );
+      if (score.trials)
+        text += ` Measured on ${count(score.trials, "trial")} of ${count(score.people, "person", "people")}.`;
     }
     return html("div", { class: "score-box" }, ...parts, html("p", { class: "note" }, text));
   });

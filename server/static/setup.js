@@ -74,7 +74,10 @@ export class Setup {
     this.#media.clear();
     setText($("introduction"), protocol.introduction);
     $("cues").replaceChildren(...protocol.classes.map((each) => this.#cue(each)));
-    show($("media-note"), protocol.classes.some((each) => each.takes_media));
+    show(
+      $("media-note"),
+      protocol.classes.some((each) => each.takes_media),
+    );
     this.#estimate();
   }
 

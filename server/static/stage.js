@@ -11,7 +11,7 @@ function words({ phase, trial, trials, label, cue, detail, result }) {
   const said = detail ? sentence(detail) : "";
   switch (phase) {
     case "contact":
-      return ["Before the trials", "Checking contact", said];
+      return ["Before the trials", "Contact check", said];
     case "prepare":
       return [`Get ready for trial ${trial} of ${trials}`, label, cue];
     case "trial":
@@ -19,7 +19,11 @@ function words({ phase, trial, trials, label, cue, detail, result }) {
     case "fitting":
       return ["You can relax", "Making your model", said];
     case "done":
-      return ["Calibration finished", result?.score?.above_chance ? "Your model is live" : "Your model is live, but unproven", ""];
+      return [
+        "Calibration finished",
+        result?.score?.above_chance ? "Your model is live" : "Your model is live, but unproven",
+        "",
+      ];
     case "stopped":
       return ["", "Calibration stopped", detail.replace(/^Stopped\.\s*/, "")];
     default:

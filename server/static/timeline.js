@@ -38,11 +38,12 @@ function shortened(label) {
   return letters.length > MARKER_LETTERS ? `${letters.slice(0, MARKER_LETTERS - 1).join("")}…` : label;
 }
 
-function timeTicks(spanS, widthPx) {
+function timeAxis(spanS, widthPx) {
   const stepS = [10, 15, 30, 60, 120, 300].find((step) => (widthPx * step) / spanS > 64) ?? 300;
   const ages = Array.from({ length: Math.floor(spanS / stepS) + 1 }, (_, index) => index * stepS);
   const name = (age) => `−${Math.floor(age / 60)}:${String(age % 60).padStart(2, "0")}`;
-  return { tickvals: ages.map((age) => -age), ticktext: ages.map((age) => (age ? name(age) : "now")) };
+  const ticks = { tickvals: ages.map((age) => -age), ticktext: ages.map((age) => (age ? name(age) : "now")) };
+  return { ...ticks, range: [-spanS, 0], showgrid: false, hoverformat: ".1f", ticksuffix: " s", spikethickness: 1 };
 }
 
 /** Filled rectangles of the chart's full height, as one trace however many there are. */
@@ -121,8 +122,8 @@ export class Timeline {
       showlegend: false,
       dragmode: false,
       hovermode: "x unified",
-      hoverlabel: { bgcolor: cssValue("--card"), bordercolor: cssValue("--line"), font: { color: cssValue("--ink") } },
-      xaxis: { ...axis, showgrid: false, range: [-spanS, 0], hoverformat: ".1f", ...timeTicks(spanS, widthPx) },
+      hoverlabel: { namelength: -1, bgcolor: cssValue("--card"), font: { color: cssValue("--ink") } },
+      xaxis: { ...axis, ...timeAxis(spanS, widthPx) },
       yaxis: { ...axis, ...yaxis },
       yaxis2: { visible: false, fixedrange: true, overlaying: "y", range: [0, 1] },
       annotations: markers.annotations,

@@ -7,6 +7,7 @@ const PX_PER_S = 85;
 const LONGEST_SPAN_S = 8;
 const PAGE_CHANNELS = 16;
 const NAME_PX = 44;
+const HEAD_PX = 12;
 const FOOT_PX = 20;
 const FRAME_MS = 30;
 const OFF_SCREEN_MS = 2000;
@@ -99,14 +100,14 @@ export class Traces {
     const [ink, muted, alarm] = ["--accent", "--muted", "--alarm"].map(cssValue);
 
     const names = this.#channels.slice(first, first + PAGE_CHANNELS);
-    const rowPx = (height - FOOT_PX) / names.length;
+    const rowPx = (height - HEAD_PX - FOOT_PX) / names.length;
     const pxPerS = Math.max(PX_PER_S, (width - NAME_PX) / LONGEST_SPAN_S);
     const pxPerSample = pxPerS / this.#rateHz;
     const last = Math.floor(this.#shownEnd);
     const oldest = Math.max(0, this.#end - this.#length, Math.ceil(this.#shownEnd - (width - NAME_PX) / pxPerSample));
     names.forEach((name, row) => {
       const ring = this.#rings[first + row];
-      const middle = (row + 0.5) * rowPx;
+      const middle = HEAD_PX + (row + 0.5) * rowPx;
       const bad = this.#bad.has(name);
       pen.fillStyle = bad ? alarm : muted;
       pen.fillText(bad ? `◆ ${name}` : name, 0, middle, NAME_PX - 4);

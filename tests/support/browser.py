@@ -2,7 +2,7 @@
 
 import shutil
 from contextlib import contextmanager
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -38,7 +38,7 @@ def chromium():
 
 @contextmanager
 def visiting(browser, url, *, expected=(), prepare=None, **options):
-    """A page in a profile of its own. It must log no error but the `expected` ones, and ask no other server for anything.
+    """A page in a profile of its own, which must log no error but the `expected` ones, and call no other server.
 
     `prepare` gets the page before it loads.
     """
@@ -60,3 +60,19 @@ def visiting(browser, url, *, expected=(), prepare=None, **options):
         print(*errors, sep="\n")  # for a test that fails before the checks below
     assert not [error for error in errors if not any(text in error for text in expected)]
     assert {urlsplit(address.removeprefix("blob:")).netloc for address in addresses} <= {urlsplit(url).netloc}
+
+
+def without_charts(page):
+    """For `prepare`. It spares a test the seconds that plotly takes to start."""
+    page.route("**/plotly.min.js", lambda route: route.fulfill(content_type="text/javascript", body=""))
+
+
+def fits_across(page):
+    return page.evaluate("document.documentElement.scrollWidth <= document.documentElement.clientWidth")
+
+
+def subscriptions(page):
+    """A list that gains the query of each WebSocket that the page opens from now on."""
+    queries = []
+    page.on("websocket", lambda socket: queries.append(dict(parse_qsl(urlsplit(socket.url).query))))
+    return queries
