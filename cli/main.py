@@ -110,5 +110,7 @@ def _flush_results() -> None:
 
 
 def _leave_quickly() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if callable(signal.getsignal(number)):  # Python drops handlers as it exits, and a late signal would kill it.
+            signal.signal(number, signal.SIG_IGN)
     gc.freeze()  # Collecting Numba's objects one last time would be most of the wait.

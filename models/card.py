@@ -43,6 +43,7 @@ class Card(Extraction):
     dataset: str = ""
     score: Score | None = None
     smoothing_s: Annotated[float, Field(ge=0)] = 0.0
+    newest_share: Annotated[float, Field(ge=0, le=1)] = 0.0
     temperature: Annotated[float, Field(gt=0)] = 1.0
     """Probabilities are the softmax of the smoothed scores over this."""
     baseline: Baseline | None = None

@@ -77,7 +77,7 @@ class Predictor:
         card, features = self.model.card, self._extractor.features
         self._has_baseline = baseline is not None or not (card.baseline and card.baseline.required)
         self._convert = features.converter(wearer_reference(features, card.reference, card.typical_baseline, baseline))
-        self._smooth = Smoother(card.smoothing_s, card.hop_s)
+        self._smooth = Smoother(card.smoothing_s, card.hop_s, card.newest_share)
 
     def _predict(self, window: Window) -> Prediction:
         if self.baseline_state in ("missing", "taking"):

@@ -8,9 +8,13 @@ from ..streaming.signal import Floats
 
 
 class Smoother:
-    """A causal exponential average of scores. Old scores fade by the clock, also while windows are withheld."""
+    """A causal exponential average of scores. Old scores fade by the clock, also while windows are withheld.
 
-    def __init__(self, smoothing_s: float, hop_s: float) -> None:
+    The newest window takes `newest_share` of the result besides, which lets a long average turn sooner.
+    """
+
+    def __init__(self, smoothing_s: float, hop_s: float, newest_share: float = 0.0) -> None:
+        self._newest_share = newest_share
         self._decay = math.exp(-hop_s / smoothing_s) if smoothing_s else 0.0
         self._index = -1
         self._weight = 0.0
@@ -20,7 +24,7 @@ class Smoother:
         self._weight = self._weight * self._decay ** (index - self._index) + 1
         self._index = index
         self._mean = mean = self._mean + (scores - self._mean) / self._weight
-        return mean
+        return mean + self._newest_share * (scores - mean)
 
 
 def softmax(scores: Floats, temperature: float) -> Floats:

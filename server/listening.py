@@ -22,7 +22,7 @@ MAX_MESSAGE_BYTES = 4096
 STALL_S = 15.0
 _SEND_BUFFER_BYTES = 128 * 1024
 _FAREWELL_S = 0.3
-_SHUTDOWN_S = 10
+_SHUTDOWN_S = 3
 
 
 class _Protocol(WebSocketsSansIOProtocol):
@@ -52,13 +52,20 @@ class _Server(uvicorn.Server):
         self.should_exit = True
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        asyncio.get_running_loop().call_later(_FAREWELL_S, self._cut_off_all)
+        # The sockets themselves, because a TLS transport that is closing can no longer be aborted.
+        clients = []
+        for connection in self.server_state.connections:
+            with suppress(AttributeError):  # which such a transport raises
+                clients.append(connection.transport.get_extra_info("socket"))
+        asyncio.get_running_loop().call_later(_FAREWELL_S, _hang_up, clients)
         await super().shutdown(sockets)
 
-    def _cut_off_all(self) -> None:
-        """Whoever is still connected is not reading, or has sent half a request."""
-        for connection in list(self.server_state.connections):
-            connection.transport.abort()
+
+def _hang_up(clients: list[socket.socket | None]) -> None:
+    """Whoever is still connected is not reading, or has sent half a request."""
+    for client in filter(None, clients):
+        with suppress(OSError):
+            client.shutdown(socket.SHUT_RDWR)
 
 
 class Listener:

@@ -225,7 +225,7 @@ class Stream:
         state, detail = self._status.state, self._status.detail
         if fault := self._bug or (classifying.mismatch if state == "live" else ""):
             state, detail = "error", fault
-        detail = " ".join(filter(None, (detail, state == "live" and classifying.detail, self._taping.failure)))
+        detail = " ".join(filter(None, (detail, classifying.detail if state == "live" else "", self._taping.failure)))
         baseline = predictor and predictor.baseline_state
         current = (state, detail, self.info, predictor, baseline, self._taping.file_name)
         if current == self._announced:

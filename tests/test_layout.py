@@ -1,6 +1,8 @@
 """What may import what."""
 
 import ast
+import subprocess
+import sys
 from importlib.util import resolve_name
 
 import pytest
@@ -50,3 +52,18 @@ def test_serving_a_live_headset_loads_nothing_heavy(tmp_path, simulated_model):
         loaded = set(server.log.splitlines()[-1].split())
     assert {"onnxruntime", "pylsl"} < loaded
     assert loaded.isdisjoint(HEAVY)
+
+
+@pytest.mark.parametrize("module", ["models.model", "training.train", "training.evaluate"])
+def test_onnx_runtimes_telemetry_is_off_before_it_loads(module):
+    watch = f"""
+import os, sys
+def report(event, given):
+    if event == "import" and given[0] == "onnxruntime":
+        print(os.environ.get("ORT_DISABLE_TELEMETRY"), flush=True)
+        os._exit(0)
+os.environ.pop("ORT_DISABLE_TELEMETRY", None)
+sys.addaudithook(report)
+import emostream.{module}, onnxruntime
+"""
+    assert subprocess.check_output([sys.executable, "-c", watch], text=True) == "1\n"

@@ -178,8 +178,12 @@ def test_tls_with_a_token_from_the_environment(tmp_path):
             httpx.get(f"http://127.0.0.1:{server.port}/healthz", trust_env=False)
         with server.subscribe("types=samples", ssl=trust, origin=server.url, additional_headers=BEARER) as subscriber:
             subscriber.take("samples", 2)
-            assert server.stop() == 0
-        assert "Traceback" not in server.log
+            plain = socket.create_connection(("127.0.0.1", server.port))
+            with trust.wrap_socket(plain, server_hostname="127.0.0.1") as deaf:  # It never answers the goodbye.
+                deaf.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
+                assert deaf.recv(12).endswith(b"200")
+                assert server.stop() == 0
+        assert server.log.splitlines()[1:] == ["simulated: live"]
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "192.0.2.1", "eeg.example"])

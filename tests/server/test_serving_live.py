@@ -69,7 +69,7 @@ def test_emotivpro_gives_what_predict_gives_after_a_start_without_it(server, sim
     with server.subscribe("stream=emotiv") as subscriber:
         assert subscriber.hello["streams"][0]["state"] == "connecting"
         with headset(server, "emotiv", kind=EmotivPro) as sender:
-            sender.push_in_chunks(samples)
+            sender.push_in_chunks(samples - sender.offset_uv)  # which the simulation has too
             messages = subscriber.until(lambda message: message.get("t") == 30)
     served = [each for each in messages if each["type"] == "prediction"]
     assert_same(served, predicted(save(tmp_path / "same.xdf", samples), "--model", simulated_model))
