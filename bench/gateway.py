@@ -22,7 +22,7 @@ from ..server.messages import Prediction, encode
 from .clients import Audience
 from .processes import LOOPBACK, PATIENCE_S, Child, server
 from .result import Result
-from .subscribers import _allow_open_files
+from .subscribers import allow_open_files
 from .workbench import HEADSET, BenchError, Workbench
 
 _HOP_S = 0.25
@@ -32,7 +32,7 @@ _PROBABILITIES = {"negative": 1 / 7, "neutral": 2 / 7, "positive": 4 / 7}
 
 def measure(workbench: Workbench, count: int = 1000, windows: int = 80) -> Iterator[Result]:
     """The gateway starts after the streams have, and one subscriber takes them all."""
-    _allow_open_files(count + 100)
+    allow_open_files(count + 100)
     with ExitStack() as stack:
         broker = stack.enter_context(_mosquitto(workbench))
         boxes = [stack.enter_context(closing(_Box(f"headset-{number}", broker.port))) for number in range(count)]

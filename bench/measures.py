@@ -23,6 +23,7 @@ _MEASURES = {
     "headsets": ("headsets.measure", ("psutil",)),
     "subscribers": ("subscribers.measure", ("psutil",)),
     "startup": ("startup.measure", ("psutil",)),
+    "gateway": ("gateway.measure", ("psutil",)),
     "day": ("day.measure", ("psutil",)),
 }
 _QUICK = ("features", "de")

@@ -14,7 +14,7 @@ from .workbench import BenchError, Workbench
 
 def measure(workbench: Workbench, count: int = 1000, windows: int = 40, filling: int = 1500) -> Iterator[Result]:
     """`filling` predictions go first, since a subscriber only holds a server up once the buffers between are full."""
-    _allow_open_files(count + 100)
+    allow_open_files(count + 100)
     stalled = count // 10
     ours, relay = (_delays_ms(workbench, side, count, stalled, windows, filling) for side in ("emostream", "relay"))
     what = f"99th percentile of delay with {count} subscribers, {stalled} of them stalled"
@@ -35,7 +35,7 @@ def _delays_ms(workbench: Workbench, side: Side, count: int, stalled: int, windo
         return [delay for reader in readers for delay in rig.delays_ms(reader)]
 
 
-def _allow_open_files(count: int) -> None:
+def allow_open_files(count: int) -> None:
     """For this process and those that it starts."""
     if sys.platform != "win32":
         import resource

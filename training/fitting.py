@@ -30,6 +30,7 @@ class Fitted:
     reference: Floats | None
     typical_baseline: Floats | None = None
     smoothing_s: float = 0.0
+    newest_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -97,9 +98,9 @@ class Fitter:
             known = np.array([population.classes.index(label) for label in classes])
             narrowed = Classifier(Chain(population.classifier.step, Select(known)), population.classifier.kept)
             classifier = recipe.adapt(narrowed, known, examples)
-        if (smoothing_s := recipe.options.smoothing) is None:
-            smoothing_s = recipe.usual_smoothing_s(adapted=population is not None)
-        return Fitted(self.extraction, classes, classifier, stored, typical, smoothing_s)
+        asked_s = recipe.options.smoothing
+        smoothing = recipe.usual_smoothing(adapted=population is not None) if asked_s is None else (asked_s, 0.0)
+        return Fitted(self.extraction, classes, classifier, stored, typical, *smoothing)
 
     def scores(self, fitted: Fitted, windows: TrialWindows, baselines: Baselines) -> Floats:
         """Smoothed ``(windows, classes)`` scores, NaN where withheld. Smoothing starts afresh with each trial."""
@@ -108,7 +109,7 @@ class Fitter:
             FeatureSet(fitted.extraction),
         )
         convert = features.converter(wearer_reference(features, fitted.reference, fitted.typical_baseline, baseline))
-        smooth = Smoother(fitted.smoothing_s, fitted.extraction.hop_s)
+        smooth = Smoother(fitted.smoothing_s, fitted.extraction.hop_s, fitted.newest_share)
         scores = np.full((len(windows.indices), len(fitted.classes)), np.nan)
         answered = np.flatnonzero(windows.answered)
         for start in range(0, len(answered), self.recipe.batch):

@@ -51,6 +51,7 @@ def train(request: Request, output: Path, resting: str | None = None) -> Card:
         dataset=plan.dataset.encode(errors="replace").decode(),  # A path need not be Unicode.
         score=evaluation.score() if evaluation else None,
         smoothing_s=fitted.smoothing_s,
+        newest_share=fitted.newest_share,
         temperature=fit_temperature([(each.scores, each.classes.index(each.trial.label)) for each in outcomes]),
         baseline=plan.baseline,
         reference=None if fitted.reference is None else tuple(fitted.reference.tolist()),

@@ -15,9 +15,14 @@ class BandCovariance(Feature):
 
     Values are its upper triangle, with sqrt(2) on the entries that stand for two. So their distances are the
     log-Euclidean ones, and taking away a reference's values puts them in its tangent space.
+
+    With a `power`, the shape of the matrix takes that Box-Cox transform instead, of which the logarithm is the limit
+    at 0. Its size still takes the logarithm, so that an amplifier's gain only adds to the diagonal.
     """
 
-    def __init__(self, extraction: Extraction, bands: Bands = BANDS_HZ, shrinkage: float = 0.1) -> None:
+    def __init__(
+        self, extraction: Extraction, bands: Bands = BANDS_HZ, shrinkage: float = 0.1, power: float = 0.0
+    ) -> None:
         channels = extraction.channels
         self._rows, self._columns = np.triu_indices(len(channels))
         self._diagonal = self._rows == self._columns
@@ -25,7 +30,7 @@ class BandCovariance(Feature):
         self.names = [f"covariance.{band}.{pair}" for band in bands for pair in pairs]
         self._weights = np.where(self._diagonal, 1.0, np.sqrt(2))
         self._shape = (len(bands), len(channels))
-        self._window, self._shrinkage = extraction.window, shrinkage
+        self._window, self._shrinkage, self._power = extraction.window, shrinkage, power
         self._filters = band_filters(extraction, bands)
         self._products = SegmentSums(extraction, *self._shape, len(channels))
         self._sums = SegmentSums(extraction, *self._shape)
@@ -38,10 +43,13 @@ class BandCovariance(Feature):
     def value(self) -> Floats:
         means = self._sums.ring.sum(axis=0) / self._window
         covariances = self._products.ring.sum(axis=0) / self._window - means[:, :, None] * means[:, None, :]
-        powers, vectors = np.linalg.eigh(covariances)
-        shrunk = (1 - self._shrinkage) * powers + self._shrinkage * powers.mean(axis=1, keepdims=True)
-        logarithms = (vectors * np.log(np.maximum(shrunk, MIN_VARIANCE))[:, None]) @ vectors.swapaxes(1, 2)
-        return (logarithms[:, self._rows, self._columns] * self._weights).ravel()
+        variances, vectors = np.linalg.eigh(covariances)
+        variances = np.maximum(variances, MIN_VARIANCE)
+        size = variances.mean(axis=1, keepdims=True)
+        shape = (1 - self._shrinkage) * variances / size + self._shrinkage
+        mapped = np.log(size) + ((shape**self._power - 1) / self._power if self._power else np.log(shape))
+        matrices = (vectors * mapped[:, None]) @ vectors.swapaxes(1, 2)
+        return (matrices[:, self._rows, self._columns] * self._weights).ravel()
 
     def lasting(self, difference: Floats) -> Floats:
         """All of each band's overall gain, which is the amplifier's and the skull's, and most of the rest."""

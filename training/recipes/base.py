@@ -27,7 +27,7 @@ class RecipeOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     smoothing: Annotated[float | None, Field(ge=0, le=600)] = None
-    """The time constant of the average of scores, in seconds. None is `Recipe.usual_smoothing_s`."""
+    """The time constant of the average of scores, in seconds. None is `Recipe.usual_smoothing`."""
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,9 @@ class Recipe(ABC, Generic[Options]):
         """The default of ``--hop`` for this many channels."""
         return self.hop_s
 
-    def usual_smoothing_s(self, *, adapted: bool) -> float:
-        return 3.0
+    def usual_smoothing(self, *, adapted: bool) -> tuple[float, float]:
+        """A `Smoother`'s seconds and its newest window's share."""
+        return 3.0, 0.0
 
     def extraction(self, plain: Extraction) -> Extraction:
         """Fill in the options of the features and of conditioning. `plain` has what the user and the data set ask."""

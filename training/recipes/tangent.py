@@ -25,6 +25,8 @@ _TO_LOG_ODDS = 4.0
 class Options(RecipeOptions):
     ridge: Annotated[float, Field(gt=0)] = 0.15
     """The penalty, as a share of a trial's mean squared length."""
+    power: Annotated[float, Field(ge=0, le=1)] = 0.25
+    """Of `BandCovariance`. A root makes less of the weakest directions than the logarithm does, and scores better."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,13 @@ class Tangent(Recipe[Options]):
     def extraction(self, plain: Extraction) -> Extraction:
         if len(plain.channels) >= _FEWEST_FOR_AVERAGE:
             plain = plain.with_(conditioning=plain.conditioning.with_(average_reference=True))
-        return with_bands(super().extraction(plain), "covariance", _BANDS_HZ)
+        shaped = {"power": self.options.power, "shrinkage": 0.02 if self.options.power else 0.1}
+        features = [spec.with_(options=shaped) if spec.name == "covariance" else spec for spec in plain.features]
+        return with_bands(super().extraction(plain.with_(features=features)), "covariance", _BANDS_HZ)
 
-    def usual_smoothing_s(self, *, adapted: bool) -> float:
+    def usual_smoothing(self, *, adapted: bool) -> tuple[float, float]:
         # A surer model crosses over sooner after a change, so it can afford to gather evidence for longer.
-        return 5.0 if adapted else 3.0
+        return (6.0, 0.2) if adapted else super().usual_smoothing(adapted=adapted)
 
     def fit(self, examples: Examples) -> Classifier:
         trials = _trial_means(examples)

@@ -1,6 +1,7 @@
 import numpy as np
 import pyriemann
 import pytest
+from scipy.linalg import fractional_matrix_power
 from scipy.signal import butter, sosfilt
 
 from emostream.streaming.extraction import Extraction
@@ -30,11 +31,23 @@ def test_equals_pyriemanns_tangent_vectors(data, hop_s):
         np.testing.assert_allclose(ours, space.transform(shrunk), atol=1e-7)
 
 
-def test_a_baseline_carries_over_an_amplifiers_gain_in_full():
+def test_a_power_is_the_matrix_root_of_the_shape():
+    extraction = Extraction.of(SignalInfo(128, ("O1", "O2", "Cz")), window_s=1, hop_s=1)
+    samples = np.random.default_rng(0).normal(size=(128, 3)) @ np.triu(np.ones((3, 3)))
+    feature = BandCovariance(extraction, {"beta": (14, 30)}, shrinkage=0, power=0.25)
+    feature.push(samples)
+    covariance = np.cov(sosfilt(butter(4, (14, 30), "bandpass", fs=128, output="sos"), samples.T), bias=True)
+    size = np.trace(covariance) / 3
+    expected = 4 * fractional_matrix_power(covariance / size, 0.25) + (np.log(size) - 4) * np.eye(3)
+    np.testing.assert_allclose(feature.value(), (expected * np.sqrt(2 - np.eye(3)))[np.triu_indices(3)], atol=1e-9)
+
+
+@pytest.mark.parametrize("power", [0, 0.25])
+def test_a_baseline_carries_over_an_amplifiers_gain_in_full(power):
     extraction = Extraction.of(SignalInfo(128, ("O1", "O2", "Cz")), window_s=1, hop_s=1)
     samples, logs = np.random.default_rng(0).normal(size=(128, 3)), []
     for gain in (1, 3):
-        feature = BandCovariance(extraction)
+        feature = BandCovariance(extraction, power=power)
         feature.push(gain * samples)
         logs.append(feature.value())
     np.testing.assert_allclose(
