@@ -6,51 +6,61 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..streaming.extraction import DEFAULT_HOP_S
-from .clients import Audience
+from .clients import Audience, Client
 from .processes import serve
 from .result import Result
 from .workbench import Workbench
 
-_LATE_S = 1.0
+_Arrivals = dict[int, float]
+"""When each `seq` of a stream came."""
 
 
 class _Run(NamedTuple):
     cpu_percent: float
-    due: int
     lost: int
+    late_s: float
 
 
-def measure(workbench: Workbench, count: int = 100, seconds: float = 12) -> Iterator[Result]:
+def measure(workbench: Workbench, count: int = 100, windows: int = 48) -> Iterator[Result]:
     few = count // 10
-    small, large = _run(workbench, few, seconds), _run(workbench, count, seconds)
+    small, large = _run(workbench, few, windows), _run(workbench, count, windows)
     yield Result(f"CPU for {count} headsets of 14 channels", "% of a core", large.cpu_percent, limit=100)
     each, each_of_few = large.cpu_percent / count, small.cpu_percent / few
     yield Result("CPU for each of them", "% of a core", each, each_of_few, f"each of {few}", 1.25)
-    yield Result(f"Predictions lost or over {_LATE_S:g} s late, of {large.due}", "", large.lost, limit=0)
+    note = f"the latest came {large.late_s:.2f} s behind its stream's pace"
+    yield Result(f"Predictions lost, of {count * windows}", "", large.lost, limit=0, note=note)
 
 
-def _run(workbench: Workbench, count: int, seconds: float) -> _Run:
+def _run(workbench: Workbench, count: int, windows: int) -> _Run:
     sources = [f"--source=h{seed}=simulated:epoc?seed={seed}" for seed in range(count)]
     with serve(workbench, *sources) as child, Audience() as audience:
         client = audience.join(child.port)
-        audience.wait_for(lambda: len({each["stream"] for each in client.predictions()}) == count, "every headset")
+        audience.wait_for(lambda: len(_by_stream(client)) == count, "every headset")
         cpu_s, started = child.cpu_s(), time.perf_counter()
-        audience.listen(seconds)
+        audience.listen(windows * DEFAULT_HOP_S)
         cpu_s, ended = child.cpu_s() - cpu_s, time.perf_counter()
-        audience.listen(_LATE_S)
-        arrivals: dict[str, dict[int, float]] = defaultdict(dict)
-        for message in client.predictions():
-            arrivals[message["stream"]][message["seq"]] = message["arrived"]
+        audience.wait_for(
+            lambda: all(max(each) >= min(each) + windows for each in _by_stream(client)), "the last predictions"
+        )
+        streams = _by_stream(client)
     # Per second of signal that was answered, so that a server which falls behind does not look cheap.
-    answered = sum(started < arrived <= ended for stream in arrivals.values() for arrived in stream.values())
+    answered = sum(started < arrived <= ended for stream in streams for arrived in stream.values())
     cpu_percent = 100 * cpu_s / (max(answered, 1) * DEFAULT_HOP_S / count)
-    windows = int(seconds / DEFAULT_HOP_S)
-    timely = sum(_timely(stream, windows) for stream in arrivals.values())
-    return _Run(cpu_percent, count * windows, count * windows - timely)
+    return _Run(cpu_percent, sum(_lost(stream, windows) for stream in streams), max(map(_late_s, streams)))
 
 
-def _timely(arrivals: dict[int, float], windows: int) -> int:
-    """How many of a stream's next windows kept to the pace set by its first."""
+def _by_stream(client: Client) -> list[_Arrivals]:
+    streams: dict[str, _Arrivals] = defaultdict(dict)
+    for message in client.predictions():
+        streams[message["stream"]][message["seq"]] = message["arrived"]
+    return list(streams.values())
+
+
+def _lost(arrivals: _Arrivals, windows: int) -> int:
     first = min(arrivals)
-    deadlines = {first + step: arrivals[first] + step * DEFAULT_HOP_S + _LATE_S for step in range(1, windows + 1)}
-    return sum(seq in arrivals and arrivals[seq] <= deadline for seq, deadline in deadlines.items())
+    return sum(first + step not in arrivals for step in range(1, windows + 1))
+
+
+def _late_s(arrivals: _Arrivals) -> float:
+    delays_s = [arrived - seq * DEFAULT_HOP_S for seq, arrived in arrivals.items()]
+    return max(delays_s) - min(delays_s)

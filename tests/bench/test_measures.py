@@ -72,12 +72,13 @@ def test_subscribers(workbench):
 
 
 def test_headsets(workbench):
-    *_, lost = taken(headsets.measure(workbench, count=10, seconds=0.5), 3)
-    assert lost.what.endswith("of 20")
+    *_, lost = taken(headsets.measure(workbench, count=10, windows=2), 3)
+    assert lost.ours == 0 and lost.what.endswith("of 20")
 
 
-def test_a_missing_or_late_prediction_is_not_timely():
-    assert headsets._timely({7: 10.0, 8: 10.25, 10: 10.8, 11: 12.5, 12: 12.5}, windows=4) == 2
+def test_a_missing_or_late_prediction_is_noticed():
+    arrivals = {7: 10.0, 8: 10.25, 10: 10.75, 11: 12.5, 12: 12.5}
+    assert (headsets._lost(arrivals, windows=4), headsets._late_s(arrivals)) == (1, 1.5)
 
 
 def test_startup(workbench):
