@@ -5,6 +5,7 @@ from typer import Option
 
 from .. import listen_options as listen
 from .. import options
+from ..loading import lasting_imports
 
 
 def command(
@@ -54,8 +55,9 @@ def command(
 ) -> None:
     """Classify live sources or replays, and broadcast the predictions."""
     flags = {name: value for name, value in locals().items() if name != "config"}
-    from ...server.config import ServeConfig, load_config
-    from ...server.service import serve
-    from ..fitting import ROUTES
+    with lasting_imports():
+        from ...server.config import ServeConfig, load_config
+        from ...server.service import serve
+        from ..fitting import ROUTES
 
     serve(load_config(config, ServeConfig.from_flags(**flags)), ROUTES)
