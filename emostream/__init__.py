@@ -1,5 +1,6 @@
 """Real-time emotion classification from a wearable EEG headset. The public API is listed in docs/python.md."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,9 @@ if TYPE_CHECKING:
     from .models.embedded import StreamClassifier
     from .models.predictor import Prediction
     from .streaming.errors import EmostreamError
+
+# ONNX Runtime reports its use to Microsoft unless this is set before it loads.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 __version__ = "0.1.0"
 __all__ = ["EmostreamError", "Prediction", "StreamClassifier"]

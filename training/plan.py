@@ -17,6 +17,7 @@ from ..streaming.hints import Hints
 from ..streaming.signal import SignalInfo
 from .datasets import load_dataset
 from .fitting import Fitted, Fitter
+from .memory import check_memory
 from .model_file import load_population
 from .notices import summarised
 from .recipes import DEFAULT_RECIPE, make_recipes
@@ -83,6 +84,8 @@ def plans(request: Request) -> Iterator[Plan]:
         extractions = [_extraction(recipe, common, survey, request) for recipe in recipes]
     with summarised():
         wanted = [survey.windows(extraction) for extraction in extractions]
+    for extraction, windows in zip(extractions, wanted, strict=True):
+        check_memory(windows, extraction)
     trials, extracted = [], None
     for recipe, extraction, windows in zip(recipes, extractions, wanted, strict=True):
         fitter = Fitter(recipe, extraction, baseline, settled=population is not None or not recipe.fits_extraction)

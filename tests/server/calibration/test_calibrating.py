@@ -39,11 +39,6 @@ def test_over_http_the_new_model_goes_live_for_the_same_subscriber(server):
         assert subscriber.first("prediction", seq=0)["label"] in ("rest", "stress")
         assert Model(server.folder / result["model"]).card.recipe == "tangent"
 
-        # On another day: a new baseline, and the same model.
-        assert server.post("/api/streams/a/baseline", json={"seconds": 6}).status_code == 200
-        subscriber.first("prediction", reason="no_baseline")
-        subscriber.first("prediction", reason=None)
-
         # Calibrating again, the live model follows the cues, and its successor takes over without a break in seq.
         server.post("/api/streams/a/calibration", json={"seconds": 15, "trials": 2})
         messages, cued, agreed = subscriber.until(lambda message: message.get("phase") == "done"), None, []
@@ -58,6 +53,11 @@ def test_over_http_the_new_model_goes_live_for_the_same_subscriber(server):
         )
         assert [each["seq"] - predictions[0]["seq"] for each in predictions] == list(range(len(predictions)))
         assert all(each["label"] for each in predictions)
+
+        # On another day: a new baseline, and the same model.
+        assert server.post("/api/streams/a/baseline", json={"seconds": 6}).status_code == 200
+        subscriber.first("prediction", reason="no_baseline")
+        subscriber.first("prediction", reason=None)
 
 
 def test_stopping_keeps_the_trials(server):
