@@ -5,7 +5,7 @@ import logging
 import threading
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import cast
 
 from .messages import PROTOCOL, Hello, StreamInfo, StreamMessage, encode
@@ -89,10 +89,12 @@ class Hub:
         with self._room:
             while len(self._inbox) >= _INBOX_MESSAGES and self._loop:
                 self._room.wait()
-            if self._loop:
+            if loop := self._loop:
                 self._inbox.append((stream, kind, text))
-                if len(self._inbox) == 1:
-                    self._loop.call_soon_threadsafe(self._deliver)
+            is_first = len(self._inbox) == 1
+        if loop and is_first:  # outside the lock, or the loop would wake only to wait for it
+            with suppress(RuntimeError):  # It has just closed.
+                loop.call_soon_threadsafe(self._deliver)
         for output in self._outputs:
             if kind in output.types:
                 self._send(output, message, text)
