@@ -89,6 +89,8 @@ export class Calibration {
     setText($("calibration-title"), info.simulated ? "Calibration, simulated" : "Calibration");
     show($("adapt-choice"), info.model);
     show($("calibration-sound"), this.running && !soundEnabled());
+    show($("calibration-stop"), this.running && connected);
+    show($("calibration-close"), !(this.running && connected));
     if (!this.#state) return;
     drawStage(this.#state, info, connected);
     if (this.#state.phase === "contact") this.#contact.draw(info.channels, quality);
@@ -108,8 +110,6 @@ export class Calibration {
   #arrange() {
     show($("setup"), !this.#state);
     show($("stage"), this.#state);
-    show($("calibration-stop"), this.running);
-    show($("calibration-close"), !this.running);
   }
 
   async #start(body) {

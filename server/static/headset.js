@@ -108,6 +108,7 @@ export class Headset {
   }
 
   #describe(info) {
+    if (info.state === "stalled" || info.state === "connecting") this.#calibration.interrupt();
     if (this.#reading) this.#reading.describe(info);
     else this.#reading = new Reading(info);
   }

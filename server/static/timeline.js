@@ -11,6 +11,7 @@ const MOST_MARKERS = 500;
 const MARKER_LETTERS = 18;
 const LETTER_PX = 6.5;
 const REDRAW_MS = 450;
+const REDRAW_PX = 4; // a long span moves slowly, and is redrawn less often
 const OFF_SCREEN_MS = 3000;
 const IDLE_SHARE = 10; // a slow device redraws less often, and spends about a tenth of its time on a chart
 const MARGIN = { l: 42, r: 14, t: 22, b: 26 };
@@ -58,9 +59,9 @@ export class Timeline {
   #span;
   #points = [];
   #markers = [];
-  #version = 0;
-  #drawn = "";
-  #dueAt = -Infinity;
+  #changed = false;
+  #look = "";
+  #dueAt = 0;
 
   constructor(id) {
     this.#node = $(`${id}-chart`);
@@ -79,13 +80,13 @@ export class Timeline {
     if (points.at(-1)?.t - points.at(-2)?.t < CLOSEST_S) points.pop();
     points.push(point);
     while (points[0].t < point.t - KEPT_S) points.shift();
-    this.#version += 1;
+    this.#changed = true;
   }
 
   mark({ t, label, duration }) {
     this.#markers.push({ t, label: shortened(label), duration: duration ?? 0 });
     if (this.#markers.length > MOST_MARKERS) this.#markers.shift();
-    this.#version += 1;
+    this.#changed = true;
   }
 
   /**
@@ -101,10 +102,11 @@ export class Timeline {
       return setText(node, plotly.failed ? "The charts' script could not be loaded." : "");
     }
     const startedAt = performance.now();
-    const state = [this.#version, this.#span.value, box.width, box.height, darkScheme.matches].join();
+    const look = [this.#span.value, box.width, box.height, darkScheme.matches].join();
     const offScreen = box.bottom < 0 || box.top > innerHeight;
-    if (state === this.#drawn || startedAt < this.#dueAt + (offScreen ? OFF_SCREEN_MS : 0)) return;
-    if (!this.#drawn) node.replaceChildren();
+    const due = this.#changed && startedAt >= this.#dueAt + (offScreen ? OFF_SCREEN_MS : 0);
+    if (look === this.#look && !due) return;
+    if (!this.#look) node.replaceChildren();
 
     const now = this.#points.at(-1)?.t ?? 0;
     const spanS = Math.min(60 * this.#span.value, Math.max(SHORTEST_SPAN_S, now - (this.#points[0]?.t ?? 0)));
@@ -129,12 +131,13 @@ export class Timeline {
       annotations: markers.annotations,
     };
     window.Plotly.react(node, [...traces, ...markers.traces], layout, { displayModeBar: false, showTips: false });
-    this.#dueAt = startedAt + Math.max(REDRAW_MS, this.#drawn ? IDLE_SHARE * (performance.now() - startedAt) : 0);
-    this.#drawn = state;
+    const restMs = this.#look ? IDLE_SHARE * (performance.now() - startedAt) : 0;
+    this.#dueAt = startedAt + Math.max(REDRAW_MS, restMs, (1000 * spanS * REDRAW_PX) / Math.max(widthPx, 600));
+    [this.#look, this.#changed] = [look, false];
   }
 
   close() {
-    if (this.#drawn) window.Plotly.purge(this.#node);
+    if (this.#look) window.Plotly.purge(this.#node);
   }
 
   #visible(now, spanS, gapS) {

@@ -13,7 +13,7 @@ import pytest
 from playwright.sync_api import expect
 
 from emostream.streaming.electrodes import MONTAGES
-from support.browser import PHONE, chromium, fits_across, subscriptions, visiting, without_charts
+from support.browser import PHONE, UNREACHABLE, chromium, fits_across, subscriptions, visiting, without_charts
 from support.service import eventually, running
 from support.studies import simulated, write_edf
 
@@ -22,8 +22,6 @@ STATES = re.compile("^(negative|neutral|positive)$")
 ODD_NAME = '=<img src=x onerror=alert(1)> #?&%20"é'
 ODD_CLASSES = ["<b>bold</b> &amp;", '=SUM(A1,"x")', "__proto__"]
 ODD_MARKER = "@<i>x</i>&lt;"
-# What the browser itself logs about a request that fails.
-UNREACHABLE = ("net::ERR_", "WebSocket connection to")
 # Keeps the server's latest message of each type, and then repeats them far faster than a server could.
 FAST_FORWARD = """
 window.caught = new Map();

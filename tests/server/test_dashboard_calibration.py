@@ -1,13 +1,14 @@
 """Guided calibration in the page."""
 
 import re
+import signal
 import wave
 
 import pytest
 from playwright.sync_api import expect
 
 from support import ROOT
-from support.browser import PHONE, chromium, visiting, without_charts
+from support.browser import PHONE, UNREACHABLE, chromium, visiting, without_charts
 from support.service import eventually, running
 
 # Notes what the page shows and plays, since a fast calibration outruns a test that polls.
@@ -81,7 +82,7 @@ def test_a_wearer_goes_from_no_model_to_a_live_one(browser):
         expect(page.locator("#trust")).to_contain_text("chance 50%")
 
 
-def test_own_media_plays_and_is_not_sent_and_a_calibration_can_be_rejoined_and_stopped(browser, tmp_path):
+def test_own_media_plays_unsent_and_a_calibration_can_be_joined_stopped_or_cut_off(browser, tmp_path):
     (tmp_path / "songs.toml").write_text(MEDIA_PROTOCOL)
     (tmp_path / "broken.mp3").write_text("not music")
     with wave.open(str(tmp_path / "song.wav"), "wb") as song:
@@ -90,7 +91,7 @@ def test_own_media_plays_and_is_not_sent_and_a_calibration_can_be_rejoined_and_s
     arguments = ("serve", "--source", "simulated:muse", "--protocol", "songs.toml", "--speed", 3)
     with (
         running(*arguments, folder=tmp_path) as server,
-        visiting(browser, server.url, viewport=PHONE, prepare=watch) as page,
+        visiting(browser, server.url, viewport=PHONE, prepare=watch, expected=[*UNREACHABLE, "status of 404"]) as page,
     ):
         bodies = []
         page.on("request", lambda request: request.post_data and bodies.append(request.post_data_json))
@@ -118,4 +119,11 @@ def test_own_media_plays_and_is_not_sent_and_a_calibration_can_be_rejoined_and_s
         expect(page.locator("#picture")).to_be_hidden()
         assert page.evaluate("clip.paused")
         page.get_by_role("button", name="Calibrate again").click()
-        expect(page.locator("#seconds")).to_be_visible()
+        page.click("#start")
+
+        expect(page.locator("#stage-caption")).to_have_text("Trial 1 of 10")
+        server.stop(signal.SIGKILL)
+        expect(page.locator("#stage-advice")).to_contain_text("connection to the server is lost")
+        assert page.evaluate("notes") == (START + END) * 2
+        with running(*arguments, folder=tmp_path, port=server.port):
+            expect(page.locator("#stage-text")).to_contain_text("restarted part-way")

@@ -11,6 +11,8 @@ from . import require
 TIMEOUT_MS = 90_000
 LAPTOP = {"width": 1366, "height": 850}
 PHONE = {"width": 375, "height": 740}
+# What the browser itself logs when a server is down.
+UNREACHABLE = ("net::ERR_", "WebSocket connection to")
 
 # Without these, Chromium tries to reach its maker's servers.
 _FLAGS = [
