@@ -9,9 +9,9 @@ from importlib import import_module, metadata
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..streaming.errors import OptionError
+from ..streaming.errors import EmostreamError, OptionError
 from .result import Result
-from .workbench import Workbench, open_workbench
+from .workbench import BenchError, Workbench, open_workbench
 
 # Name: its function, and the optional packages that it needs.
 _MEASURES = {
@@ -50,10 +50,17 @@ def choose(asked: Sequence[str]) -> list[str]:
 
 
 def run(names: Sequence[str]) -> Iterator[tuple[str, Result]]:
+    """A measure that cannot be taken does not stop the others, and is raised at the end."""
+    failures = []
     with open_workbench() as workbench:
         for name in names:
             log.info(f"Measuring {name}...")
-            yield from ((name, result) for result in _measure(name, workbench))
+            try:
+                yield from ((name, result) for result in _measure(name, workbench))
+            except EmostreamError as error:
+                failures.append(f"{name}: {error}")
+    if failures:
+        raise BenchError("\n".join(failures))
 
 
 def machine() -> str:

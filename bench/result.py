@@ -37,7 +37,10 @@ class Result:
         if self.ratio:
             text += f"\n  {_times(self.ratio)}"
         if self.limit is not None:
-            target = self._amount(self.limit) if self.baseline is None else _times(self.limit)
+            if self.baseline is None:
+                target = self._amount(self.limit)
+            else:
+                target = "no more" if self.limit == 1 else _times(self.limit)
             text += f" (target {target}: {'met' if self.met else 'MISSED'})"
         return text + (f"\n  {self.note}" if self.note else "")
 
@@ -46,6 +49,6 @@ class Result:
 
 
 def _times(ratio: float) -> str:
-    if ratio == 1:
-        return "no more"
+    if abs(ratio - 1) < 0.005:
+        return "the same"
     return f"{1 / ratio:.3g} times less" if ratio < 1 else f"{ratio:.3g} times as much"

@@ -11,7 +11,8 @@ def command(
         list[str] | None,
         Argument(
             metavar="[MEASURE]...",
-            help="features and de (the default), alexnet, latency, mne-lsl, headsets, subscribers, startup, day, or all.",
+            help="features and de (the default), alexnet, latency, mne-lsl, headsets, subscribers, startup, "
+            "gateway, day, or all.",
         ),
     ] = None,
     as_json: options.Json = False,

@@ -107,6 +107,18 @@ def test_the_command_prints_json(monkeypatch):
     assert all(row["ratio"] == row["ours"] / row["baseline"] and row["met"] == (row["ratio"] <= 0.2) for row in rows)
 
 
+def test_a_measure_that_fails_does_not_stop_the_next(monkeypatch):
+    def fail(_):
+        raise BenchError("no broker.")
+
+    monkeypatch.setattr(features, "de_alone", fail)
+    monkeypatch.setattr(day, "measure", lambda _: [Result("Threads", "", 3)])
+    results = measures.run(["de", "day"])
+    assert next(results)[0] == "day"
+    with pytest.raises(BenchError, match="de: no broker"):
+        next(results)
+
+
 def test_results_say_which_way_the_ratio_goes():
     assert "100 times less (target 80 times less: met)" in str(Result("CPU", "ms", 1, 100, "a peer", 1 / 80))
     assert "3 times as much (target 2 times as much: MISSED)" in str(Result("Delay", "ms", 3, 1, "a peer", 2))
