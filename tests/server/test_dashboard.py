@@ -92,7 +92,7 @@ def server(folder):
         "[[source]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in each.items()) for each in sources
     )
     (folder / "serve.toml").write_text("".join(tables))
-    with running("serve", "--config", "serve.toml", "--loop", "--speed", 2, folder=folder) as server:
+    with running("serve", "--config", "serve.toml", "--loop", "--speed", 3, folder=folder) as server:
         yield server
 
 
@@ -245,7 +245,7 @@ def test_odd_names_stay_text_from_the_overview_to_the_csv(browser, server):
 
 def test_a_token_is_asked_for_and_the_page_outlives_a_restart(browser, folder):
     token = "s3cret+/=&#"
-    serve = ("serve", "--model", "me.onnx", "--speed", 2, "--token", token)
+    serve = ("serve", "--model", "me.onnx", "--speed", 3, "--token", token)
     with (
         running(*serve, "--source", "a=happy.edf", folder=folder) as first,
         visiting(browser, first.url, expected=("status of 401", *UNREACHABLE), prepare=without_charts) as page,

@@ -54,7 +54,7 @@ def watch(page):
 
 def test_a_wearer_goes_from_no_model_to_a_live_one(browser):
     with (
-        running("serve", "--source", "simulated:epoc", "--speed", 15) as server,
+        running("serve", "--source", "simulated:epoc", "--speed", 20) as server,
         visiting(browser, server.url, prepare=watch, expected=["status of 409"]) as page,
     ):
         page.get_by_role("button", name="Make my model").click()
