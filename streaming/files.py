@@ -31,4 +31,6 @@ def write_atomically(path: Path, content: bytes) -> None:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise OptionError(f"{path} cannot be written: {error.strerror}. Free some space or choose another place.") from None
+        raise OptionError(
+            f"{path} cannot be written: {error.strerror}. Free some space or choose another place."
+        ) from None

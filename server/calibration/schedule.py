@@ -25,4 +25,5 @@ def shuffled_turns(cues: tuple[Cue, ...], blocks: int, random: Random) -> list[T
 
 def hard_sum(random: Random) -> str:
     first, second, third = random.randint(13, 49), random.randint(3, 9), random.randint(11, 38)
-    return f"{first} \N{MULTIPLICATION SIGN} {second} {random.choice('+-')} {third}"
+    sign = random.choice("+\N{MINUS SIGN}")
+    return f"{first} \N{MULTIPLICATION SIGN} {second} {sign} {third}"
