@@ -94,6 +94,7 @@ async def _serve(socket: WebSocket, subscription: Subscription) -> None:
                 await socket.send_text(await subscription.get())
 
     await socket.accept()
+    subscription.send_now = socket.scope.get("send_now")
     writing = asyncio.create_task(write())
     try:
         while (await socket.receive())["type"] != "websocket.disconnect":

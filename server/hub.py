@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import cast
 
@@ -26,9 +26,15 @@ class Subscription:
         self._texts: deque[str] = deque()
         self._bytes = 0
         self._ready = asyncio.Event()
+        self.send_now: Callable[[str], bool] | None = None
+        """If set, it is offered each message that nothing is ahead of, and says whether it took it."""
+        self._idle = False
 
     def put(self, text: str) -> int:
         """Says how many messages were lost to make room."""
+        if self._idle and self.send_now and self.send_now(text):
+            return 0
+        self._idle = False
         self._texts.append(text)
         self._bytes += len(text)
         self._ready.set()
@@ -40,6 +46,7 @@ class Subscription:
 
     async def get(self) -> str:
         while not self._texts:
+            self._idle = True
             self._ready.clear()
             await self._ready.wait()
         text = self._texts.popleft()

@@ -8,12 +8,14 @@ import ssl
 import sys
 import threading
 from contextlib import suppress
+from functools import lru_cache
 from types import FrameType
 from typing import cast
 
 import uvicorn
 from fastapi import FastAPI
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import Frame, Opcode
 
 from ..streaming.errors import OptionError
 from .config import ListenConfig
@@ -35,6 +37,17 @@ class _Protocol(WebSocketsSansIOProtocol):
         # Stale messages should wait in our queue, which drops the oldest, and not in buffers.
         cast(asyncio.Transport, transport).set_write_buffer_limits(high=1)
         transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+
+    async def run_asgi(self) -> None:
+        cast(dict[str, object], self.scope)["send_now"] = self._send_now
+        await super().run_asgi()
+
+    def _send_now(self, text: str) -> bool:
+        """Write straight to a socket that has room. Waking a task for each subscriber costs more than the write."""
+        if not self.writable.is_set() or self.close_sent or self.transport.is_closing():
+            return False
+        self.transport.write(_framed(text))
+        return True
 
     def pause_writing(self) -> None:
         super().pause_writing()
@@ -124,6 +137,11 @@ class Listener:
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, server.handle_exit)
         server.run([self._socket])
+
+
+@lru_cache(maxsize=1)
+def _framed(text: str) -> bytes:
+    return Frame(Opcode.TEXT, text.encode()).serialize(mask=False)
 
 
 def _check_certificate(config: ListenConfig) -> None:
