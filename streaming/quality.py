@@ -21,12 +21,13 @@ _MIN_CONTACT = 0.3
 _FLAT_SD_UV = 0.2
 _UNWORN_SD_UV = 2.5
 _UNWORN_ROUGHNESS = 1.0  # RMS step over SD, which is 1.41 for white noise
+_DEAD_SD_UV, _DEAD_TIMES = 2.0, 2.5
 _RAILED_SHARE = 0.05
 _RAILED_SPAN_UV = 300.0
 _DROPOUT_S = 0.04
 _DROPOUT_SAMPLES = 10
 _MAINS_UV, _MAINS_TIMES, _MAINS_ALWAYS_UV = 50.0, 8.0, 1000.0
-_ROUGH_UV, _ROUGH_TIMES = 40.0, 6.0
+_ROUGH_UV, _ROUGH_TIMES, _ROUGH_MOST_UV = 40.0, 6.0, 120.0
 _WIDE_SD_UV, _WIDE_TIMES = 100.0, 5.0
 _SWING_UV = 3000.0
 _NEIGHBOURS = 5
@@ -109,7 +110,7 @@ def _judge(ring: Floats, neighbours: NDArray[np.intp], dropout: int, measures: F
     window = _combine(ring)
     count = len(codes)
     sd, mains, contact, roughness = measures[0], measures[1], measures[2], np.empty(count)
-    quiet = 0
+    quiet = rough = 0
     for channel in range(count):
         own = window[:, channel]
         sd[channel] = np.sqrt(max(own[_SQUARES] / own[_COUNT] - (own[_SUM] / own[_COUNT]) ** 2, 0.0))
@@ -118,17 +119,27 @@ def _judge(ring: Floats, neighbours: NDArray[np.intp], dropout: int, measures: F
         contact[channel] = own[_CONTACT] / own[_CONTACT_COUNT]
         codes[channel] = _own_problem(own, sd[channel], mains[channel], contact[channel], dropout)
         quiet += sd[channel] < _UNWORN_SD_UV and roughness[channel] > _UNWORN_ROUGHNESS * sd[channel]
-    sound = codes == 0
+        rough += roughness[channel] > _ROUGH_MOST_UV and not own[_JUMPS]
+    sound, stillness = codes == 0, 1 / sd
     bad = 0
     for channel in range(count):
         if sound[channel]:
             near = neighbours[channel]
             if 2 * quiet > count:
                 codes[channel] = _UNWORN
-            elif _stands_out(mains, channel, near, sound, _MAINS_UV, _MAINS_TIMES, 0.5):
+            elif roughness[channel] > _UNWORN_ROUGHNESS * sd[channel] and _stands_out(
+                stillness, channel, near, sound, 1 / _DEAD_SD_UV, _DEAD_TIMES, 0.5
+            ):
+                codes[channel] = _FLAT
+            # The notches take a share of any loud noise too, which is no hum.
+            elif 2 * mains[channel] > roughness[channel] and _stands_out(
+                mains, channel, near, sound, _MAINS_UV, _MAINS_TIMES, 0.5
+            ):
                 codes[channel] = _MAINS
-            elif _stands_out(roughness, channel, near, sound, _ROUGH_UV, _ROUGH_TIMES, 0.5) or _stands_out(
-                sd, channel, near, sound, _WIDE_SD_UV, _WIDE_TIMES, 1.0
+            elif (
+                (2 * rough > count and roughness[channel] > _ROUGH_MOST_UV)
+                or _stands_out(roughness, channel, near, sound, _ROUGH_UV, _ROUGH_TIMES, 0.5)
+                or _stands_out(sd, channel, near, sound, _WIDE_SD_UV, _WIDE_TIMES, 1.0)
             ):
                 codes[channel] = _NOISY
         bad += codes[channel] != 0
@@ -193,4 +204,4 @@ def _stands_out(
     for other in near:
         compared += sound[other]
         exceeded += sound[other] and level[channel] > times * level[other]
-    return level[channel] > least and compared > 0 and exceeded >= share * compared
+    return bool(level[channel] > least and compared > 0 and exceeded >= share * compared)

@@ -56,6 +56,18 @@ def test_one_bad_electrode_is_named_and_repaired(worn, fault):
     assert error[:, :, T7].mean() < np.log(2)  # within a factor of two in amplitude
 
 
+@pytest.mark.parametrize(("sd_uv", "problem"), [(0.5, "flat"), (1.5, "flat"), (300, "noisy")])
+def test_an_electrode_that_shows_only_noise_is_named(worn, sd_uv, problem):
+    samples = worn.copy()
+    samples[:, T7] = 4200 + sd_uv * NOISE[:, 0]
+    assert {tuple(window.problems.items()) for window in judged(samples)} == {(("T7", problem),)}
+
+
+@pytest.mark.parametrize(("sd_uv", "reason"), [(30, None), (100, "poor_signal"), (300, "poor_signal")])
+def test_loud_noise_on_every_electrode_is_poor_signal(worn, sd_uv, reason):
+    assert {window.reason for window in judged(worn + sd_uv * NOISE)} == {reason}
+
+
 def test_clipping_is_railed(worn):
     samples = worn.copy()
     samples[:, T7] = np.clip(samples[:, T7] + 900 * np.sin(2 * np.pi * TIME_S), -600, 600)
