@@ -38,6 +38,7 @@ class Classifying:
         self._seq_offset: int | None = None
         self._costs_s = _no_costs()
         self._asked_at = 0.0
+        self._behind_since: float | None = None
         self._skipping = False
         self._skipped_at = -_NOTICE_S
         metrics = hub.metrics
@@ -110,11 +111,14 @@ class Classifying:
         extraction = self.predictor.model.extraction
         newer = int((self._acquisition.received_s - extraction.window_s) / extraction.hop_s + 1e-9) - index
         if newer <= 0 or not self._acquisition.source.live:
-            self._skipping = False
+            self._skipping, self._behind_since = False, None
         elif not self._skipping:
+            self._behind_since = self._behind_since or self._asked_at
             # The worst is left out: one slow window is a busy machine, or a kernel that loads.
             cost_s = (sum(self._costs_s) - max(self._costs_s)) / (len(self._costs_s) - 1)
-            self._skipping = cost_s > extraction.hop_s or cost_s * newer > _PATIENCE_S
+            # A burst's first windows are its slowest, so only time already spent can show that it will take too long.
+            hopeless = min(self._asked_at - self._behind_since, cost_s * newer) > _PATIENCE_S
+            self._skipping = cost_s > extraction.hop_s or hopeless
         if self._skipping:
             self.skipped += 1
             self._skipped_at = self._asked_at

@@ -15,7 +15,8 @@ logger = logging.getLogger("emostream")
 
 State = Literal["connecting", "live", "stalled", "ended", "error"]
 
-BUFFER_S = 120.0
+BUFFER_S = 360.0
+"""As much as LSL itself holds, so that no backlog which it delivers at once is too long."""
 _BUFFER_BYTES = 64 * 2**20
 _KEPT_ON_OVERFLOW = 0.75
 _READ_AHEAD_S = 1.0

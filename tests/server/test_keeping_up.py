@@ -11,9 +11,14 @@ FAULTS = """
 import pathlib, time
 from emostream.models.model import Model
 
+calls = 0
+
 def scores(self, inputs, sound=Model.scores):
+    global calls
     if self.path.stem == "slow":
         time.sleep(0.3)
+    if self.path.stem == "cold" and (calls := calls + 1) < 4:
+        time.sleep(0.1)
     while self.path.stem == "held" and pathlib.Path("hold").exists():
         pathlib.Path("holding").touch()
         time.sleep(0.02)
@@ -28,9 +33,8 @@ Model.scores = scores
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, simulated_model):
     folder = tmp_path_factory.mktemp("keeping-up")
-    sources = {
-        name: {"model": shutil.copy(simulated_model, folder / f"{name}.onnx")} for name in ("slow", "held", "broken")
-    }
+    faulty = ("slow", "cold", "held", "broken")
+    sources = {name: {"model": shutil.copy(simulated_model, folder / f"{name}.onnx")} for name in faulty}
     sources |= {"quick": {}, "other": {"source": "simulated:epoc", "speed": 4}}
     sources["file"] = {"source": save(folder / "file.xdf", eeg(7)), "speed": 0, **sources["slow"]}
     with serving(folder, sources, "--model", simulated_model, prelude=FAULTS) as server:
@@ -64,6 +68,13 @@ def test_a_quick_model_answers_every_window_of_a_burst(server, simulated_model):
         sender.push(eeg(60))
         assert_same(predictions_until(subscriber, 60), offline(simulated_model, eeg(60)))
     assert server.metric("latency_seconds_count", stream="quick") > 200
+
+
+def test_slow_first_windows_do_not_cost_a_long_burst(server):
+    with server.subscribe("stream=cold") as subscriber, headset(server, "cold") as sender:
+        sender.push(eeg(140))
+        served = predictions_until(subscriber, 140)
+    assert (len(served), {each["reason"] for each in served}) == (545, {None})
 
 
 def test_one_long_pause_stalls_nobody_else_and_skips_nothing(server):
