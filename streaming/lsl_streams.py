@@ -1,7 +1,9 @@
 """Finds LSL streams and connects to them, with no wait that lasts for ever."""
 
 import re
+import threading
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +20,9 @@ from .stream_description import StreamDescription, printable
 SEARCH_S = 1.0
 _CONNECT_S = 3.0
 _PULL_VALUES = 65_536
+
+_searches: dict[float, Future[list["LslStream"]]] = {}
+_searches_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -75,9 +80,23 @@ class LslStream:
 
 
 def find_streams(wait_s: float = SEARCH_S) -> list[LslStream]:
-    """Every stream that answers in time."""
-    streams = map(LslStream.from_info, configure_lsl().resolve_streams(wait_s))
-    return sorted(streams, key=lambda stream: (stream.name, stream.source_id))
+    """Every stream that answers in time.
+
+    Threads share a search that is under way. Each search holds one of LSL's 32 ports, and a sender that starts while
+    they are all taken is never found.
+    """
+    own: Future[list[LslStream]] = Future()
+    with _searches_lock:
+        search = _searches.setdefault(wait_s, own)
+    if search is own:
+        try:
+            streams = map(LslStream.from_info, configure_lsl().resolve_streams(wait_s))
+            own.set_result(sorted(streams, key=lambda stream: (stream.name, stream.source_id)))
+        except BaseException as error:
+            own.set_exception(error)
+        finally:
+            del _searches[wait_s]
+    return list(search.result())
 
 
 def named(streams: Sequence[LslStream], wanted: str) -> list[LslStream]:

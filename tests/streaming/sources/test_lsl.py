@@ -1,6 +1,7 @@
 """Each vendor's sender, as a real outlet."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -29,6 +30,16 @@ def in_reach(*ours):
         streams = [stream for stream in find_streams() if (stream.name, stream.source_id) in keys]
         if len(streams) == len(ours):
             return streams
+
+
+def test_a_sender_that_starts_while_many_sources_search_is_found():
+    with ThreadPoolExecutor(40) as pool:
+        searches = [pool.submit(find_streams) for _ in range(40)]
+        time.sleep(0.5)
+        sender = Sender(EPOC)
+        assert all(isinstance(search.result(), list) for search in searches)
+    with sender:
+        assert any(stream.name == sender.name for _ in range(3) for stream in find_streams())
 
 
 @pytest.mark.parametrize(("version", "format", "rate_hz"), [(3, "float32", 128), (2, "double64", 256)])
