@@ -62,6 +62,11 @@ class Stream:
         return self._status.state
 
     @property
+    def rate_suspect(self) -> bool:
+        """Whether samples come at a rate far from the declared one."""
+        return self._acquisition.rate_suspect
+
+    @property
     def model(self) -> Model | None:
         return self._classifying.predictor.model if self._classifying.predictor else None
 

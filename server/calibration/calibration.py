@@ -78,7 +78,7 @@ class Calibration:
     def _take(self, item: Item) -> None:
         try:
             if isinstance(item, Chunk) and self._session:
-                self._session.push(item)
+                self._session.push(item, rate_suspect=self._stream.rate_suspect)
                 if self._session.phase == "finished":
                     self._start_fitting(self._session)
             elif isinstance(item, SignalInfo) and self._session is None:
@@ -87,6 +87,8 @@ class Calibration:
                 raise SourceError("the headset came back with other channels or another rate. Start again.")
             elif isinstance(item, Status) and item.state == "ended":
                 raise SourceError("the recording ended before the trials did. Use a live source, or fewer --trials.")
+            elif isinstance(item, Status) and item.state == "error" and self._session is None:
+                raise SourceError(item.detail)
         except EmostreamError as error:
             self._end("failed", str(error))
 

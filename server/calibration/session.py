@@ -25,6 +25,7 @@ _SETTLE_FOR_S = 20.0
 _CLEAN_SHARE = 0.7
 _TRIES = 2
 _SUM_S = 5.0
+_WRONG_RATE = "Waiting, because samples do not come at the stated rate. If that lasts, start again with --rate."
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Session:
         self._since_s = self._unsteady_s = self._unusable_s = 0.0
         self._second = -1
         self._spoiled = 0
-        self._broken = False
+        self._broken = self._rate_suspect = False
         self._windows: list[Window] = []
         self.saved = SavedTrials(folder, info)
 
@@ -83,7 +84,9 @@ class Session:
         """The trial that is coming or under way."""
         return self.turns[self.saved.count] if self.phase in ("prepare", "trial") else None
 
-    def push(self, chunk: Chunk) -> None:
+    def push(self, chunk: Chunk, *, rate_suspect: bool = False) -> None:
+        """No trial counts while `rate_suspect`, since a model would learn the wrong bands."""
+        self._rate_suspect = rate_suspect
         chunk = replace(chunk, dropped=0)  # A manifest counts only the samples that are in its recording.
         self.saved.recorder.write(chunk)
         self._broken |= chunk.gap
@@ -93,7 +96,11 @@ class Session:
 
     def _step(self, window: Window) -> None:
         self.problems = window.problems
-        if self.phase == "contact":
+        if self._rate_suspect:
+            self._unsteady_s = self._unusable_s = window.t
+            if self.phase != "contact" or self.detail != _WRONG_RATE:
+                self._begin("contact", window.t, 0.0, _WRONG_RATE)
+        elif self.phase == "contact":
             self._check_contact(window)
         elif self.phase == "trial":
             self._watch_trial(window)

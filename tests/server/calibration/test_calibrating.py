@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from emostream.models.model import Model
+from support.senders import EPOC, Sender
 from support.service import eventually, running
 
 COMMAND = (sys.executable, "-m", "emostream", "calibrate", "-o", "me.onnx", "--seed", "1")
@@ -115,6 +116,12 @@ def test_the_terminal_adapts_a_population_model(tmp_path, simulated_model):
 def test_a_recording_that_ends_too_soon_is_an_error(tmp_path, simulated_model):
     ran = calibrate(tmp_path, "--source", simulated_model.with_name("neutral0.xdf"))
     assert (ran.returncode, "ended before the trials did" in ran.stderr) == (2, True)
+
+
+def test_a_source_that_cannot_be_used_is_an_error(tmp_path):
+    with Sender(EPOC, format="int32") as sender:
+        ran = calibrate(tmp_path, "--source", sender.address)
+    assert (ran.returncode, "--unit" in ran.stderr.splitlines()[-1]) == (2, True)
 
 
 def test_ctrl_c_keeps_the_trials(tmp_path):

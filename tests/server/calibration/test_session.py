@@ -15,7 +15,7 @@ INFO = SignalInfo(128, MONTAGES["epoc"])
 DESIGN = Design(load_protocol("stress"), trials=2, seconds=10, seed=0)
 
 
-def sit(folder, disturb=lambda t, samples: Chunk(samples), limit_s=200):
+def sit(folder, disturb=lambda t, samples: Chunk(samples), limit_s=200, suspect=lambda t: False):
     """Gives the session, what it showed as (t, phase, label, prompt, detail), and the manifest's rows."""
     shown, wearer, t = [], Simulator(INFO.channels, 128), 0
 
@@ -25,7 +25,7 @@ def sit(folder, disturb=lambda t, samples: Chunk(samples), limit_s=200):
     session = Session(DESIGN, INFO, folder, note)
     while session.phase != "finished" and t < limit_s:
         t += 0.25
-        session.push(disturb(t, wearer.generate(32)))
+        session.push(disturb(t, wearer.generate(32)), rate_suspect=suspect(t))
     session.saved.recorder.close()
     manifest = session.saved.manifest
     return session, shown, list(csv.DictReader(manifest.read_text().splitlines())) if manifest.exists() else []
@@ -54,6 +54,12 @@ def test_nothing_is_cued_until_there_is_contact(tmp_path):
         ("contact", "Adjust AF3, F7, F3, FC5, T7, and keep still.")
     }
     assert len(rows) == 4
+
+
+def test_no_trial_counts_while_the_rate_is_wrong(tmp_path):
+    _, shown, rows = sit(tmp_path, suspect=lambda t: 12 <= t < 60)
+    assert {(phase, "--rate" in detail) for t, phase, *_, detail in shown if 12 <= t < 60} == {("contact", True)}
+    assert (len(rows), float(rows[0]["start"]) > 60) == (4, True)
 
 
 def test_it_goes_on_without_one_dead_electrode(tmp_path):
