@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..streaming.electrodes import parse_channels
 from ..streaming.errors import MismatchError
 from ..streaming.hints import Hints, choose_columns
 from ..streaming.readers import open_recording
@@ -19,7 +20,8 @@ from .predictor import Prediction, Predictor
 class StreamClassifier:
     """Gives one stream's predictions exactly as `emostream serve` would. Use it from one thread at a time.
 
-    `channels` labels the columns; those that name no electrode are ignored. `baseline` is a recording of rest.
+    `channels` labels the columns, or is one text as for ``--channels``. Columns that name no electrode are ignored.
+    `baseline` is a recording of rest.
     """
 
     def __init__(
@@ -31,6 +33,8 @@ class StreamClassifier:
         baseline: str | os.PathLike[str] | None = None,
         min_confidence: float = 0.0,
     ) -> None:
+        if isinstance(channels, str):
+            channels = [name or "" for name in parse_channels(channels, "channels")]
         loaded = Model(model)
         rest = None if baseline is None else recorded_baseline(loaded, open_recording(Path(baseline)))
         self.classes = loaded.classes

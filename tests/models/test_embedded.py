@@ -28,6 +28,16 @@ def test_it_gives_what_predict_prints_even_from_a_reused_buffer(simulated_model)
     assert classifier.push(np.zeros((32, 15)), gap=True)[0].reason == "gap"
 
 
+def test_channels_may_be_one_text(simulated_model):
+    samples = np.random.default_rng(0).normal(0, 10, (512, 15))
+    listed, typed = (
+        emostream.StreamClassifier(simulated_model, channels=channels, rate_hz=128).push(samples)
+        for channels in (["Counter", *MONTAGES["epoc"]], "-,epoc")
+    )
+    assert typed == listed
+    assert typed[0].label
+
+
 def test_wrong_input_is_refused(simulated_model):
     with pytest.raises(emostream.EmostreamError, match="lacks the model's channels"):
         emostream.StreamClassifier(simulated_model, channels=["O1"], rate_hz=128)
