@@ -17,6 +17,7 @@ from ..recording import Recording
 from ..signal import Floats, Marker, SignalInfo
 from . import roles
 from .markers import in_order, trigger_markers
+from .matlab_check import check_structure
 from .timing import find_gaps
 from .units import check_amplitude
 
@@ -36,7 +37,8 @@ def read(path: Path, hints: Hints) -> Recording:
             raw = mne.io.read_raw_fif(path, verbose="error")
         return from_raw(path, "FIF", raw, hints, stored_v=1.0)
     if suffix == ".set":
-        with parsing("EEGLAB"):
+        with parsing("EEGLAB"), path.open("rb") as file:
+            check_structure(file)
             raw = mne.io.read_raw_eeglab(path, verbose="error")
         return from_raw(path, "EEGLAB", raw, hints, stored_v=1e-6)
     with parsing("BrainVision"):

@@ -8,11 +8,12 @@ import numpy as np
 from ...streaming.electrodes import MONTAGES
 from ...streaming.errors import DatasetError
 from ...streaming.hints import Hints
+from ...streaming.readers.matlab import numeric_shapes
 from .array_pickle import load_arrays
 from .base import Dataset, Trial
 from .clips import Layout, clip_take, remember_last
 from .layout import find_files, one_each
-from .matlab import load_numbers, numeric_shapes
+from .matlab import load_numbers
 from .ratings import Labelling, check_ratings
 
 _LAYOUT = Layout("DEAP", 128.0, MONTAGES["deap32"])

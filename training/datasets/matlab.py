@@ -1,33 +1,21 @@
 """Reads the MATLAB files of published sets, one variable at a time."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat, whosmat
 
 from ...streaming.errors import DatasetError
 from ...streaming.hints import Hints
+from ...streaming.readers.matlab import load_variables
 from .base import Take
 from .clips import Layout, clip_take
-
-_NUMERIC_CLASSES = ("double", "single", "int", "uint")
-
-
-def numeric_shapes(path: Path) -> dict[str, tuple[int, ...]]:
-    """The shape of each array of numbers, without loading any."""
-    with _parsing(path), path.open("rb") as file:
-        return {name: shape for name, shape, kind in whosmat(file) if kind.startswith(_NUMERIC_CLASSES)}
 
 
 def load_variable(path: Path, name: str, *, structs: bool = False) -> Any:
     """One variable. With `structs`, those become dictionaries, and axes of length 1 are dropped."""
-    with _parsing(path), path.open("rb") as file:
-        variables = loadmat(file, variable_names=[name], simplify_cells=structs)
+    variables = load_variables(path, [name], simplify=structs)
     if name not in variables:
         raise DatasetError(f"{path}: it has no variable called {name}. Use the file as it was published.")
     return variables[name]
@@ -55,18 +43,3 @@ def matrix_take(path: Path, name: str, shape: tuple[int, ...], layout: Layout, h
 def _load_matrix(path: Path, name: str, time_last: bool) -> np.ndarray:
     matrix = load_numbers(path, name)
     return matrix.T if time_last else matrix
-
-
-@contextmanager
-def _parsing(path: Path) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except NotImplementedError:
-        raise DatasetError(f"{path}: it is in MATLAB's 7.3 format. Save it again with the option -v7.") from None
-    except (FileNotFoundError, PermissionError) as error:
-        raise DatasetError(f"{path}: {error.strerror}. Check the path and its permissions.") from None
-    except MemoryError:
-        raise DatasetError(f"{path}: it does not fit in memory. Use fewer --jobs, or check the file.") from None
-    except Exception as error:  # SciPy raises nearly every kind for a damaged file.
-        raise DatasetError(f"{path}: it is cut short or is no MATLAB file ({error}). Download it again.") from None

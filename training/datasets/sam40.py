@@ -6,11 +6,12 @@ from pathlib import Path
 from ...streaming.electrodes import electrode
 from ...streaming.errors import DatasetError
 from ...streaming.hints import Hints
+from ...streaming.readers.matlab import numeric_shapes
 from ...streaming.text import read_text
 from .base import Dataset, Trial
 from .clips import Layout
 from .layout import find_files, one_each
-from .matlab import matrix_take, numeric_shapes
+from .matlab import matrix_take
 
 logger = logging.getLogger("emostream")
 

@@ -8,10 +8,11 @@ from pathlib import Path
 from ...streaming.electrodes import MONTAGES
 from ...streaming.errors import DatasetError
 from ...streaming.hints import Hints
+from ...streaming.readers.matlab import numeric_shapes
 from .base import Dataset, Take, Trial
 from .clips import Layout
 from .layout import Found, find_files, is_within, one_each, preferring
-from .matlab import load_numbers, matrix_take, numeric_shapes
+from .matlab import load_numbers, matrix_take
 
 logger = logging.getLogger("emostream")
 

@@ -8,7 +8,8 @@ from scipy.io import loadmat, savemat
 
 from emostream.streaming.errors import DatasetError, OptionError, RecordingError
 from emostream.streaming.hints import Hints
-from emostream.training.datasets import load_dataset, matlab
+from emostream.streaming.readers import matlab
+from emostream.training.datasets import load_dataset
 from support.datasets import SEED_LABELS, planted, tag_of, write_seed, write_seed_day
 
 CLASSES = {1: "positive", 0: "neutral", -1: "negative"}
@@ -125,13 +126,13 @@ def test_another_unit_is_noticed_and_can_be_given(day):
 )
 def test_other_files_are_refused(day, content, message):
     day.write_bytes(content)
-    with pytest.raises(DatasetError, match=message):
+    with pytest.raises(RecordingError, match=message):
         trials_of(f"seed:{day}")
 
 
 def test_a_file_cut_short_is_refused(day):
     day.write_bytes(day.read_bytes()[:-500])
-    with pytest.raises(DatasetError, match="cut short"):
+    with pytest.raises(RecordingError, match="cut off"):
         list(map(tag_of, trials_of(f"seed:{day}")))
 
 
