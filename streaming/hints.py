@@ -16,8 +16,8 @@ _MICROVOLTS = {
 _NOT_EEG = re.compile(
     r"time|count|index|interpol|mark|trig|event|status|stim|annot|label|class|aux|acc|gyro|batt|packet|"
     r"eog|ecg|ekg|emg|gsr|resp|temp|ppg|digital|analog|not used|other|quality|^[ce]q[._]|^pow\.|"
-    r"delta|theta|alpha|beta|gamma|"
-    r"^(t|id|eda|sec(ond)?s?|samples?|subject|session|trial|epoch|unnamed: 0|emotion|condition|target|state)$",
+    r"delta|theta|alpha|beta|gamma|sampl(e|ing).?(rate|freq)|^(subject|participant|person|patient|user)|"
+    r"^(t|id|fs|srate|sfreq|eda|sec(ond)?s?|samples?|session|trial|epoch|unnamed: 0|emotion|condition|target|state)$",
     re.IGNORECASE,
 )
 _NUMBERED = re.compile(r"([a-z]*)[ _]?(\d{1,4})", re.IGNORECASE)

@@ -19,6 +19,8 @@ DELIMITERS = ",;\t|"
 MAX_SMALL_FILE_BYTES = 64 * 2**20
 MAX_LINE_CHARACTERS = 2**20
 HEADER_SEARCH_LINES = 200
+SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+"""What a spreadsheet's last row is called, in lower case."""
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -129,7 +129,8 @@ def _check_tested(plan: Plan, split: str, folds: list[_Sides], baselines: Baseli
         raise NothingHeldOut(f"{plan.dataset}: {_NOTHING_TO_HOLD_OUT[split]}{aside}")
     scorable = compress(plan.trials, _scorable(plan.trials, baselines))
     if unscored := [windows.trial for windows in scorable if windows.trial.origin not in tested]:
-        log.warning(f"{named(unscored)} not scored: with it held out, its class or all others would be left untrained.")
+        without = "that person, the model" if split == "subject" else f"that {split}, its person's model"
+        log.warning(f"{named(unscored)} not scored: without {without} would lack its class or all others.")
 
 
 @dataclass(frozen=True)

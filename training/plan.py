@@ -4,7 +4,7 @@ import logging
 import statistics
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from ..streaming.features import parse_features
 from ..streaming.hints import Hints
 from ..streaming.signal import SignalInfo
 from .datasets import load_dataset
+from .datasets.base import Dataset
+from .datasets.spelling import spelling_key
 from .fitting import Fitted, Fitter
 from .memory import check_memory
 from .model_file import load_population
@@ -72,7 +74,8 @@ def plans(request: Request) -> Iterator[Plan]:
         _refuse_changes(request, card, recipes[0])
         baseline = card.baseline.label if card.baseline and card.baseline.required else None
     with summarised():
-        survey = Survey.of(load_dataset(request.dataset, request.hints, labels))
+        dataset = load_dataset(request.dataset, request.hints, labels)
+        survey = Survey.of(_respelled(dataset, population.classes) if population else dataset)
     baseline = _check_labels(survey, baseline, population)
     if baseline is not None and (refusing := [recipe.name for recipe in recipes if not recipe.takes_baseline]):
         raise OptionError(f"--baseline does not apply to {refusing[0]}. Leave it out, or choose another recipe.")
@@ -131,6 +134,13 @@ def _refuse_new_features(request: Request, stored: Recipe[Any], changed: Recipe[
         )
 
 
+def _respelled(dataset: Dataset, classes: Sequence[str]) -> Dataset:
+    """With the labels as a population model spells them."""
+    known = {spelling_key(label): label for label in classes}
+    trials = (replace(trial, label=known.get(spelling_key(trial.label), trial.label)) for trial in dataset.trials)
+    return replace(dataset, trials=tuple(trials))
+
+
 def _check_labels(survey: Survey, baseline: str | None, population: Fitted | None) -> str | None:
     """Gives the baseline's label as the data set spells it."""
     name, classes = survey.dataset.name, sorted({trial.label for trial in survey.dataset.trials})
@@ -145,8 +155,12 @@ def _check_labels(survey: Survey, baseline: str | None, population: Fitted | Non
         )
     if baseline is None:
         return None
-    if spelt := [label for label in classes if label.casefold() == baseline.casefold()]:
-        return baseline if baseline in spelt else spelt[0]
+    if spelt := [label for label in classes if spelling_key(label) == spelling_key(baseline)]:
+        return spelt[0]
+    if population:
+        raise DatasetError(
+            f"{name} has no trial labelled {baseline!r}, which the model given by --from takes as a baseline. Add one."
+        )
     raise DatasetError(f"--baseline: {name} has no trial labelled {baseline!r}. Choose from {', '.join(classes)}.")
 
 

@@ -48,7 +48,7 @@ def train(request: Request, output: Path, resting: str | None = None) -> Card:
         classes=fitted.classes,
         recipe=recipe.name,
         options=recipe.options.model_dump(mode="json"),
-        dataset=plan.dataset.encode(errors="replace").decode(),  # A path need not be Unicode.
+        dataset=Path(plan.dataset).name.encode(errors="replace").decode(),  # A file's name need not be Unicode.
         score=evaluation.score() if evaluation else None,
         smoothing_s=fitted.smoothing_s,
         newest_share=fitted.newest_share,

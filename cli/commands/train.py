@@ -37,5 +37,6 @@ def command(
         dataset, recipes, features, window, hop, pick, baseline, population, chosen, seed, jobs or 1, hints
     )
     card = train(request, output)
-    print(f"Wrote {output}: {card.recipe} on {len(card.channels)} channels, for {', '.join(card.classes)}.")
+    used = card.channels[0] if len(card.channels) == 1 else f"{len(card.channels)} channels"
+    print(f"Wrote {output}: {card.recipe} on {used}, for {', '.join(card.classes)}.")
     print(verdict(card.score))

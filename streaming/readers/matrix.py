@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..electrodes import electrode
 from ..errors import RecordingError
 from ..hints import Hints, choose_columns
 from ..recording import Recording
@@ -18,7 +19,7 @@ from .markers import in_order, trigger_markers
 from .timing import find_gaps
 from .units import check_amplitude
 
-_RATE_NAME = re.compile(r"fs|sr|s?rate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)", re.IGNORECASE)
+_RATE_NAME = re.compile(rf"sr|rate|{roles.RATE_NAME.pattern}", re.IGNORECASE)
 _LABELS_NAME = re.compile(r"(ch|chan|channel|electrode)?_?(name|label)s?|channels|electrodes|chanlocs", re.IGNORECASE)
 _SIGNAL_NAME = re.compile(r"eeg|data|eeg_?data|signals?", re.IGNORECASE)
 _LEAST_SAMPLES = 16
@@ -32,6 +33,7 @@ def read(path: Path, hints: Hints) -> Recording:
     from .matlab import load_variables
 
     variables = dict(_flattened(load_variables(path)))
+    variables = _gathered(variables)
     matrix = _signal(variables)
     return _recording(path, "MAT", lambda: matrix, variables, hints)
 
@@ -104,6 +106,20 @@ def _flattened(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[st
 
 def _named(variables: dict[str, Any], pattern: re.Pattern[str]) -> list[Any]:
     return [value for name, value in variables.items() if pattern.fullmatch(name.rpartition(".")[2])]
+
+
+def _gathered(variables: dict[str, Any]) -> dict[str, Any]:
+    """Where each electrode is a vector of its own, those as a matrix with its labels."""
+    arrays = {name: value for name, value in variables.items() if isinstance(value, np.ndarray)}
+    labels = {name: label for name in arrays if electrode(label := name.rpartition(".")[2])}
+    shapes = {arrays[name].shape for name in labels}
+    if len(labels) < 2 or len(shapes) > 1 or any(value.ndim > 1 for value in arrays.values()):
+        return variables
+    return {
+        "eeg": np.column_stack([arrays[name] for name in labels]),
+        "channels": list(labels.values()),
+        "rate": _rate(variables),
+    }
 
 
 def _signal(variables: dict[str, Any]) -> np.ndarray:

@@ -23,6 +23,8 @@ _EVENTS = re.compile(
     re.IGNORECASE,
 )
 _STATES = re.compile(r"label|class|condition|emotion|target|(eye ?_?)?state|eye[ _]?detection", re.IGNORECASE)
+_PERSON = re.compile(r"(subject|subj|participant|person|patient|user)([ _.]?id)?", re.IGNORECASE)
+RATE_NAME = re.compile(r"fs|srate|sfreq|fsample|sampl(e|ing)[ _]?(rate|freq(uency)?)", re.IGNORECASE)
 _CONTACT = re.compile(r"(?P<scale>CQ|HSI)[._ ](?P<electrode>\w+)", re.IGNORECASE)
 # A device's readings, and the contact that they stand for. Mind Monitor's are 1 for good, 2 for fair and 4 for bad.
 _CONTACT_SCALES = {"CQ": ((0, 4), (0, 1)), "HSI": ((1, 2, 4), (1, 0.5, 0))}
@@ -36,6 +38,11 @@ def counter_column(labels: Sequence[str]) -> int | None:
 def interpolated_column(labels: Sequence[str]) -> int | None:
     """Emotiv's flag on the samples that it invented in place of lost ones."""
     return next((index for index, label in enumerate(labels) if _INTERPOLATED.fullmatch(label)), None)
+
+
+def person_column(labels: Sequence[str]) -> int | None:
+    """Whose sample it is, in a table that joins several people's."""
+    return next((index for index, label in enumerate(labels) if _PERSON.fullmatch(label)), None)
 
 
 def time_column(labels: Sequence[str]) -> tuple[int, float | None] | None:

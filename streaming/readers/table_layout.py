@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from ..electrodes import electrode
 from ..errors import RecordingError
 from ..hints import microvolts_per
+from ..signal import MAX_RATE_HZ, MIN_RATE_HZ
 from ..text import decimal_mark, split_line
 from . import roles
-from .table_cells import is_number
+from .table_cells import is_number, readings
 
 COMMENT_MARKS = ("#", "%")
 ORIENTATION = "Save it with a column for each channel and a row for each sample."
@@ -18,6 +19,7 @@ _PROBE_ROWS = 24
 _MOST_CELLS = 10_000
 _CELL_END = re.compile(r"[,;|\s]+")
 _HAS_VALUE = re.compile(r"\d|\bnan?\b", re.IGNORECASE)
+_R_ROW_NAME = re.compile(r'"\d+"[^"]{2}')  # R's write.table quotes the numbers of rows, and gives them no heading.
 _UNIT_SUFFIX = re.compile(r"[(\[_]\s*(\w+?)\s*[)\]]?$")
 _UNIT_NOTE = re.compile(r"\bunits?\W{1,4}(\w+)", re.IGNORECASE)
 _RATE_NOTE = (
@@ -48,10 +50,17 @@ class TableLayout:
 
     @property
     def rate_hz(self) -> float | None:
-        """The rate that the lines above the rows declare."""
+        """The rate that the lines above the rows declare, or a column that repeats it."""
         pattern = _RATE_NOTE.format(mark="[.]" if self.delimiter == "," else "[.,]")
         if match := re.search(pattern, self.notes, re.IGNORECASE):
             return float((match["rate"] or match["short"]).replace(",", ".")) * (1000 if match["kilo"] else 1)
+        for column in (column for column in self.numeric if column < len(self.labels)):
+            if roles.RATE_NAME.fullmatch(self.labels[column]):
+                values = set(
+                    readings([cell for cells in self.probe for cell in cells[column:][:1]], self.mark).tolist()
+                )
+                if len(values) == 1 and MIN_RATE_HZ <= (rate_hz := values.pop()) <= MAX_RATE_HZ:
+                    return rate_hz
         return None
 
     @property
@@ -100,6 +109,8 @@ def find_layout(head: Sequence[str]) -> TableLayout:
         labels, start = above[header], header + 1
         while start < len(above) and not _HAS_VALUE.search(" ".join(above[start])):
             units, start = units if any(units) else above[start], start + 1
+        if len(labels) == width - 1 and _R_ROW_NAME.match("".join(head[start : start + 1])):
+            labels = ["Index", *labels]
         if delimiter == " " and len(labels) != width:
             raise RecordingError(
                 f"line {header + 1} has {len(labels)} names for {width} columns. Separate the columns with commas."

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import RecordingError
 from ..signal import Floats, Marker
-from ..text import split_line, split_rows
+from ..text import SUMMARIES, split_line, split_rows
 from . import roles
 from .markers import MarkerColumn, marker_label
 from .spool import Spool
@@ -21,7 +21,6 @@ logger = logging.getLogger("emostream")
 
 _BLOCK_CELLS = 200_000
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|[a-z/0]+[!?])")
-_SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _Row = tuple[int, list[str]]
 
 
@@ -36,7 +35,8 @@ class TableRows:
         self.contact = Spool(len(eeg)) if self._contact_columns else None
         self._last_contact = np.full((1, len(eeg)), np.nan)
         self.restarts: list[int] = []
-        """The samples below a repeated header, where two files were joined."""
+        """The samples where two files were joined: below a repeated header, or the first of another person."""
+        self._person_column, self._person, self._has_people = roles.person_column(labels), "", False
 
         self._time = (layout.time_column or (None,))[0]
         self.has_clock_times = self._time is not None and any(
@@ -77,10 +77,11 @@ class TableRows:
         opening = {_words(split_line(line, layout.delimiter)) for line in layout.notes.split("\n")}
         if layout.delimiter == " ":
             lines = (line.strip() for line in lines)
+        captions = {0, self._time or 0} - self._marker_columns.keys()
         count, short = 0, None
         for line, cells in split_rows(self._path, lines, layout.delimiter, layout.start + 1, one_line=True):
             is_whole = len(cells) >= self._least_cells and cells[first].lstrip("-")[:1].isdigit()
-            if cells and cells[0].lower() in _SUMMARIES:
+            if any(cells[column].lower() in SUMMARIES for column in captions if column < len(cells)):
                 logger.warning(f"{self._path}: left out line {line}, which sums up the others.")
                 continue
             if not is_whole or cells[0].startswith(COMMENT_MARKS):
@@ -105,10 +106,23 @@ class TableRows:
                     f"line {line} has {len(cells)} cells for {width} columns. "
                     "Mend that line or the header; with decimal commas, separate the cells with semicolons."
                 )
+            if self._person_column is not None:
+                self._note_person(cells[self._person_column].strip(), line, count)
             count += 1
             yield line, cells
         if short is not None:
             logger.warning(f"{self._path}: its last row, on line {short}, is incomplete, and was left out.")
+
+    def _note_person(self, person: str, line: int, count: int) -> None:
+        if person and self._person and person != self._person:
+            if not self._has_people:
+                logger.warning(
+                    f"{self._path}: another person's rows begin on line {line}, and a file counts as one person's. "
+                    "To train or evaluate, list each trial in a manifest, with its subject, start and end."
+                )
+            self._has_people = True
+            self.restarts.append(count)
+        self._person = person or self._person
 
     def _is_aside(self, cells: list[str], count: int) -> bool:
         """Whether a row is only an event or another sensor's reading. With neither, it is a sample that was lost."""

@@ -24,6 +24,7 @@ _GAP = re.compile(r"emostream\.gap dropped=(\d{1,15})")
 _EMOTIV_BEST_CONTACT = 4.0
 _MARKER_REACH_S = 5.0
 _SCAN_VALUES = 2**20
+_ALIKE = 0.9
 
 
 class _Timeline:
@@ -96,11 +97,11 @@ def _choose(path: Path, streams: Sequence[XdfStream], hints: Hints) -> XdfStream
     """The stream that is typed EEG, or else one that its labels or ``--channels`` show to be EEG."""
     usable = [stream for stream in streams if stream.length and not stream.is_text]
     fast = [stream for stream in usable if stream.description.rate_hz >= MIN_RATE_HZ]
-    count = len(parse_channels(hints.channels, "--channels")) if hints.channels else None
+    given = parse_channels(hints.channels, "--channels") if hints.channels else ()
 
     def fits(stream: XdfStream) -> bool:
         labels = stream.description.labels
-        return count is not None and count in (len(labels), sum(electrode(label) is not None for label in labels))
+        return bool(given) and len(given) in (len(labels), sum(electrode(label) is not None for label in labels))
 
     typed = [stream for stream in usable if stream.description.is_raw_eeg]
     labelled = [stream for stream in fast if any(map(electrode, stream.description.labels))]
@@ -109,12 +110,22 @@ def _choose(path: Path, streams: Sequence[XdfStream], hints: Hints) -> XdfStream
         raise RecordingError(
             f"it holds no EEG stream with samples, only {held}. Check that the headset's stream was being recorded."
         )
-    chosen = max(found, key=lambda stream: stream.length * stream.description.channel_count)
-    if len(found) > 1:
-        logger.warning(
-            f"{path}: it holds {len(found)} EEG streams ({', '.join(map(_name, found))}). Reading the largest, "
-            f"{_name(chosen)}; --channels picks one that has another number of channels."
-        )
+    wanted = set(filter(None, given))
+    found = [stream for stream in found if wanted <= set(map(electrode, stream.description.labels))] or found
+    return found[0] if len(found) == 1 else _largest(path, found)
+
+
+def _largest(path: Path, streams: Sequence[XdfStream]) -> XdfStream:
+    """Two wearers' streams differ by a few samples, and in order, from file to file. Neither may decide whose it is."""
+    sizes = [stream.length * stream.description.channel_count for stream in streams]
+    alike = [stream for stream, size in zip(streams, sizes, strict=True) if size >= _ALIKE * max(sizes)]
+    chosen = min(alike, key=lambda stream: (stream.description.name, stream.source_id))
+    source = f" (source {printable(chosen.source_id)[:60]!r})" if chosen.source_id else ""
+    logger.warning(
+        f"{path}: it holds {len(streams)} EEG streams ({', '.join(map(_name, streams))}). Reading the "
+        f"{'largest' if len(alike) == 1 else 'first by name'}, {_name(chosen)}{source}. "
+        "--channels picks one that has other electrodes; otherwise save the one that you want in a file of its own."
+    )
     return chosen
 
 

@@ -31,6 +31,7 @@ class XdfStream:
     def __init__(self, path: Path, header: bytes) -> None:
         info = ElementTree.fromstring(header.decode(errors="replace").rstrip("\0"))
         self.description = StreamDescription.from_xml(info)
+        self.source_id = info.findtext("source_id", "")
         if not 0 < self.description.channel_count <= _MOST_COLUMNS:
             raise ValueError("channel count")
         kind = info.findtext("channel_format", "").strip()

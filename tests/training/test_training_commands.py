@@ -246,3 +246,17 @@ def test_a_new_process_refuses_without_a_traceback(rows, manifest):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert (done.returncode, done.stdout, "Traceback" in done.stderr) == (2, "", False)
     assert "study.csv line 3: the trial runs to 60 s" in done.stderr
+
+
+def test_labels_match_in_any_spelling_and_the_model_names_no_folder(rows, manifest, train, tmp_path):
+    others = [row | {"label": row["label"].replace("calm", "détendu")} for row in rows[:8]]
+    model, _ = train(manifest(others), *QUICK, "--baseline", "De\u0301tendu", name="others.onnx")
+    assert (model.card.baseline.label, model.card.dataset) == ("détendu", "study.csv")
+    own = [row | {"label": row["label"].replace("calm", "détendu").upper()} for row in rows[8:16]]
+    assert train(manifest(own), "--from", tmp_path / "others.onnx")[0].classes == model.classes
+
+
+def test_a_band_that_the_publisher_removed_is_refused(tmp_path):
+    (tmp_path / "s01.dat").write_bytes(datasets.python2_pickle(datasets.deap_arrays(1, [(2, 2), (8, 8)], seconds=8)))
+    ran = run("evaluate", f"deap:{tmp_path}", "--set", "bands=delta")
+    assert (ran.status, "filtered to 4-45 Hz" in ran.err) == (2, True)

@@ -84,6 +84,7 @@ def test_bad_rows(rows, refused, commands, changes, options, words):
         ("--recipe magic", ["--recipe", "de-lda-svm"]),
         ("--features de,magic", ["--features", "'magic'"]),
         ("--pick Cz,AF3", ["line 2", "lacks Cz", "--pick"]),
+        ("--recipe tangent --features asymmetry --pick T7,T8", ["--features asymmetry", "frontal pair"]),
         ("--pick nose", ["--pick", "'nose'"]),
         ("--window 0", ["--window"]),
         ("--window 7", ["shorter than one window", "--window"]),
@@ -141,7 +142,7 @@ def test_overlapping_trials_still_train_but_carry_no_score(rows, folder, tmp_pat
 def test_a_file_that_fails_only_when_its_samples_are_read(refused, tmp_path, jobs):
     file = next(write_seed(tmp_path, people=1, sessions=1, seconds=1).glob("*/1_*.mat"))
     file.write_bytes(file.read_bytes()[:-5000])
-    refused("train", f"seed:{tmp_path}", f"--window 0.5 --pick Cz --jobs {jobs}", ["clip 9", "cut short"])
+    refused("train", f"seed:{tmp_path}", f"--window 0.5 --pick Cz --jobs {jobs}", ["clip 9", "cut off"])
 
 
 @pytest.mark.parametrize(("command", "option"), [("train", "-o"), ("evaluate", "--report")])

@@ -1,6 +1,7 @@
 """Loads a manifest: a table with one trial a row."""
 
 import logging
+import os
 import re
 from contextlib import closing
 from dataclasses import replace
@@ -12,7 +13,7 @@ from ...streaming.electrodes import electrode
 from ...streaming.errors import DatasetError
 from ...streaming.hints import Hints
 from ...streaming.readers import RECORDING_SUFFIXES
-from ...streaming.text import DELIMITERS, HEADER_SEARCH_LINES, Row, Table, read_lines, read_table
+from ...streaming.text import DELIMITERS, HEADER_SEARCH_LINES, SUMMARIES, Row, Table, read_lines, read_table
 from .base import Dataset, Take, Trial, file_take
 from .paths import FileFinder
 from .spelling import Spellings
@@ -63,7 +64,8 @@ def _may_be_signal(cells: list[str]) -> bool:
 
 def load(path: Path, hints: Hints) -> Dataset:
     table = read_table(path, ("file", "label"))
-    table = replace(table, rows=tuple(map(_without_placeholders, table.rows)))
+    rows = map(_without_placeholders, table.rows)
+    table = replace(table, rows=tuple(row for row in rows if _is_trial(path, row)))
     if not table.rows:
         raise DatasetError(f"{path}: it has a header and no rows. Add a row for each trial.")
     _warn_of_misnamed_columns(table)
@@ -95,6 +97,21 @@ def _without_placeholders(row: Row) -> Row:
         if cell.lower() in ("n/a", "#n/a") or (cell == "NA" and column not in ("label", "subject"))
     ]
     return Row(row.line, row.cells | dict.fromkeys(empty, ""))
+
+
+def _is_trial(path: Path, row: Row) -> bool:
+    """Whether a row is more than a comment, a spreadsheet's totals, or the header of a manifest that was appended."""
+    file, label, first = row.cells["file"], row.cells["label"], next(iter(row.cells.values()))
+    if (file.lower(), label.lower()) == ("file", "label"):
+        return False
+    is_comment = first == file and file.startswith("#") and not os.path.exists(path.parent / file)  # noqa: PTH110
+    is_summary = file.lower().rstrip(":") in SUMMARIES or (not file and first.lower().rstrip(":") in SUMMARIES)
+    if is_comment or is_summary or not (file or label):
+        logger.warning(
+            f"{path} line {row.line}: left out, as {'a comment' if is_comment else 'it names no recording'}."
+        )
+        return False
+    return True
 
 
 def _file(row: Row, finder: FileFinder, origin: str) -> Path:

@@ -9,8 +9,15 @@ logger = logging.getLogger("emostream")
 _WHOLE_NUMBER = re.compile(r"\+?(-?)0*(\d+)(?:[.,]0{1,2})?")
 
 
+def spelling_key(name: str) -> str:
+    """Equal for names that differ only in case, spacing, a full stop, or the form of an accent or a whole number."""
+    key = "".join(unicodedata.normalize("NFKC", name).casefold().replace("\u2212", "-").split())
+    key = key.rstrip(".") or key
+    return number[1] + number[2] if (number := _WHOLE_NUMBER.fullmatch(key)) else key
+
+
 class Spellings:
-    """Gives names that differ only in case, spacing, a full stop or the form of a whole number their first spelling."""
+    """Gives names with the same `spelling_key` their first spelling."""
 
     def __init__(self, kind: str) -> None:
         self._kind = kind
@@ -19,11 +26,7 @@ class Spellings:
 
     def settle(self, written: str, origin: str) -> str:
         name = " ".join(unicodedata.normalize("NFC", written).split())
-        key = "".join(unicodedata.normalize("NFKC", name).casefold().replace("\u2212", "-").split())
-        key = key.rstrip(".") or key
-        if number := _WHOLE_NUMBER.fullmatch(key):
-            key = number[1] + number[2]
-        first = self._first.setdefault(key, name)
+        first = self._first.setdefault(spelling_key(name), name)
         if name != first and name not in self._reported:
             self._reported.add(name)
             logger.warning(

@@ -9,6 +9,8 @@ from typing import Annotated, ClassVar, Generic, TypeVar
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from ...streaming.electrodes import frontal_pair
+from ...streaming.errors import OptionError
 from ...streaming.extraction import DEFAULT_HOP_S, DEFAULT_WINDOW_S, Extraction, FeatureSpec
 from ...streaming.features import FeatureSet
 from ...streaming.features.bands import BANDS_HZ, Bands
@@ -104,7 +106,7 @@ class Recipe(ABC, Generic[Options]):
 
     def extraction(self, plain: Extraction) -> Extraction:
         """Fill in the options of the features and of conditioning. `plain` has what the user and the data set ask."""
-        return with_bands(plain, "de", BANDS_HZ)
+        return with_bands(_without_absent_asymmetry(plain), "de", BANDS_HZ)
 
     @property
     def fits_extraction(self) -> bool:
@@ -131,11 +133,22 @@ def with_bands(extraction: Extraction, feature: str, bands: Bands) -> Extraction
     """Give a feature its bands, less those that conditioning takes out."""
     low_hz, high_hz = extraction.conditioning.band_hz or (0.0, np.inf)
     passed = {name: list(edges) for name, edges in bands.items() if edges[1] > low_hz and edges[0] < high_hz}
+    if not passed:
+        raise OptionError(
+            f"--set bands={','.join(bands)}: the signal is filtered to {low_hz:g}-{high_hz:g} Hz, which leaves nothing "
+            "there. Choose another band."
+        )
     return extraction.with_(
         features=[
-            FeatureSpec(name=feature, options={**spec.options, "bands": passed or dict(bands)})
-            if spec.name == feature
-            else spec
+            FeatureSpec(name=feature, options={**spec.options, "bands": passed}) if spec.name == feature else spec
             for spec in extraction.features
         ]
     )
+
+
+def _without_absent_asymmetry(plain: Extraction) -> Extraction:
+    if frontal_pair(plain.channels):
+        return plain
+    if not (features := [spec for spec in plain.features if spec.name != "asymmetry"]):
+        raise OptionError("--features asymmetry needs a frontal pair, such as Fp1 and Fp2. Add one, or other features.")
+    return plain.with_(features=features)

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from ...streaming.electrodes import frontal_pair
 from ...streaming.errors import OptionError
 from ...streaming.extraction import Extraction
 from ...streaming.features.bands import BANDS_HZ
@@ -70,7 +69,7 @@ class Staged(Recipe[Options]):
     inherited_options = ("blinks", "bands")
 
     def extraction(self, plain: Extraction) -> Extraction:
-        extraction, chosen = super().extraction(_without_absent_asymmetry(plain)), self.options.bands
+        extraction, chosen = super().extraction(plain), self.options.bands
         if chosen is None:
             return extraction
         if not (banded := [spec.name for spec in extraction.features if spec.name in _BANDED]):
@@ -126,11 +125,3 @@ def within_band(extraction: Extraction, low_hz: float, high_hz: float) -> Extrac
     floor_hz, ceiling_hz = extraction.conditioning.band_hz or (0.0, np.inf)
     band_hz = (max(low_hz, floor_hz), min(high_hz, ceiling_hz, 0.45 * extraction.rate_hz))
     return extraction.with_(conditioning=extraction.conditioning.with_(band_hz=band_hz))
-
-
-def _without_absent_asymmetry(plain: Extraction) -> Extraction:
-    if frontal_pair(plain.channels):
-        return plain
-    if not (features := [spec for spec in plain.features if spec.name != "asymmetry"]):
-        raise OptionError("--features asymmetry needs a frontal pair, such as Fp1 and Fp2. Add one, or other features.")
-    return plain.with_(features=features)

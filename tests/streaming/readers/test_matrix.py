@@ -66,3 +66,10 @@ def test_matlab_7_3_says_how_to_save_it(tmp_path):
     (path := tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM" + bytes(400))
     with pytest.raises(EmostreamError, match="-v7"):
         open_recording(path, HINTS)
+
+
+def test_a_vector_for_each_electrode(tmp_path):
+    variables = {"time": np.arange(len(SAMPLES)), "fs": 128, **dict(zip(CHANNELS, SAMPLES.T, strict=True))}
+    recording = open_recording(saved(tmp_path / "a.mat", variables))
+    assert recording.info == SignalInfo(128, CHANNELS)
+    np.testing.assert_array_equal(everything(recording), SAMPLES)

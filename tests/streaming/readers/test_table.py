@@ -219,3 +219,27 @@ def test_one_column_with_decimal_commas_is_not_taken_for_two(opened):
 def test_channels_as_rows_are_refused_with_the_remedy(opened, length):
     with pytest.raises(EmostreamError, match="a column for each channel"):
         opened("\n".join(",".join(map(str, row)) for row in noise(4, length)), AT_128)
+
+
+@pytest.mark.parametrize("delimiter", [" ", "\t", ","])
+def test_rs_unheaded_row_numbers(opened, delimiter):
+    rows = (f'"{number}",{line}\n' for number, line in enumerate(BODY.splitlines(), 1))
+    recording = opened((f"{HEADER}\n" + "".join(rows)).replace(",", delimiter))
+    assert recording.info == SignalInfo(128, CHANNELS)
+    np.testing.assert_array_equal(everything(recording), SAMPLES)
+
+
+def test_a_column_that_repeats_the_rate(opened):
+    unnamed = {"a": SAMPLES[:, 0], "b": SAMPLES[:, 1], "Sampling Rate": np.full(len(COUNT), 250)}
+    assert opened(table_text(unnamed)).info == SignalInfo(250, ("a", "b"), named=False)
+
+
+def test_people_in_one_table_are_not_joined(opened, caplog):
+    recording = opened(table_text({"Subject ID": 1 + COUNT // 200, **EEG}), AT_128)
+    assert list(recording.gaps) == [200, 400]
+    assert caplog.text.count("another person's rows begin on line") == 1
+
+
+def test_a_class_may_be_called_like_a_row_of_totals(opened):
+    text = table_text({"label": np.where(COUNT < 99, "sum", "rest"), **EEG, "time": COUNT / 128})
+    assert opened(text + ",1,2,3,4,Total\n").length == len(COUNT)

@@ -111,3 +111,18 @@ def test_of_two_headsets_the_choice_is_reported_and_can_be_changed(tmp_path, cap
     assert open_recording(path).info.channels == CHANNELS
     assert "Reading the largest, 'large'" in caplog.text
     assert open_recording(path, Hints(channels="Fp1,Fp2")).info.channels == CHANNELS[:2]
+
+
+@pytest.mark.parametrize("order", ["ab", "ba"])
+@pytest.mark.parametrize("shorter", "ab")
+def test_of_two_wearers_every_file_gives_the_same_one(tmp_path, caplog, order, shorter):
+    xdf, labels = Xdf(), {"a": ["Fp1", "Fp2"], "b": ["O1", "O2"]}
+    for name in order:
+        length = len(TIMES) - 3 * (name == shorter)
+        xdf.samples(xdf.stream("EEG", labels[name], 128, name=name), TIMES[:length], SAMPLES[:length, :2])
+    path = xdf.close(tmp_path / "a.xdf")
+    assert open_recording(path).info.channels == ("Fp1", "Fp2")
+    assert "first by name, 'a'" in caplog.text
+    caplog.clear()
+    assert open_recording(path, Hints(channels="O1,O2")).length == len(TIMES) - 3 * (shorter == "b")
+    assert not caplog.text

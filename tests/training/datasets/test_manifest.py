@@ -137,3 +137,15 @@ def test_a_faulty_header_is_explained(load, text, message):
 def test_any_rows_load_or_are_refused(load, pieces):
     with contextlib.suppress(EmostreamError):
         assert all(trial.label and Path(trial.take.key).is_file() for trial in load("file,label\n" + "".join(pieces)))
+
+
+@pytest.mark.parametrize("other", ["Total,2,60", "Sum:,,60", ",,60", "# b.edf,calm,9", "File,Label,End"])
+def test_rows_that_are_no_trials(load, caplog, other):
+    trials = load(f"file,label,end\na.edf,calm,30\n{other}\nb.edf,total,30\n")
+    assert [trial.label for trial in trials] == ["calm", "total"]
+    assert ("line 3: left out" in caplog.text) == ("Label" not in other)
+
+
+def test_a_files_name_may_start_like_a_comment(load, tmp_path):
+    (tmp_path / "#1.edf").touch()
+    assert len(load("file,label\n#1.edf,calm\n")) == 1
