@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 from importlib import metadata
 
-from fastapi import APIRouter, FastAPI, Request, WebSocket, WebSocketDisconnect
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, WebSocket, WebSocketDisconnect
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import HTMLResponse, JSONResponse, Response
@@ -42,7 +42,12 @@ def create_app(
     @app.exception_handler(RequestValidationError)
     async def reject(_: Request, error: RequestValidationError) -> Response:
         # FastAPI's own answer repeats the input, which may not be fit for JSON.
-        causes = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
+        causes = (
+            'the body is not JSON. Send an object, such as {"label": "clip 3"} for a marker.'
+            if each["type"] == "json_invalid"
+            else f"{'.'.join(map(str, each['loc']))}: {each['msg']}"
+            for each in error.errors()
+        )
         return _json({"detail": "; ".join(causes)}, 422)
 
     @app.head("/healthz", include_in_schema=False)
@@ -72,6 +77,8 @@ def create_app(
         kinds = frozenset(listed) - {"hello"} if listed else DEFAULT_TYPES
         if unknown := kinds - TYPES:
             refusal = 400, f"there is no type {min(unknown)!r}. Choose from {', '.join(sorted(TYPES))}."
+        elif len(set(socket.query_params.getlist("stream"))) > 1:
+            refusal = 400, "stream= names one stream. Leave it out for all of them."
         elif fixed and stream and not hub.streams(stream):
             refusal = 404, f"there is no stream {stream!r}. /api/streams lists them."
         elif hub.subscriber_count >= max_subscribers:
@@ -82,9 +89,15 @@ def create_app(
         await socket.send_denial_response(_json({"detail": refusal[1]}, refusal[0]))
 
     for router in (schema_routes, *routers):
-        app.include_router(router)
+        app.include_router(router, dependencies=[Depends(_refuse_query)])
     add_dashboard(app)
     return app
+
+
+async def _refuse_query(request: Request) -> None:
+    """Otherwise ``markers?label=x`` would store a marker with another label, and say nothing."""
+    if request.method == "POST" and set(request.query_params) - {"token"}:
+        raise HTTPException(422, "this route takes its fields in a JSON body, not in the address.")
 
 
 async def _serve(socket: WebSocket, subscription: Subscription) -> None:

@@ -163,6 +163,14 @@ def test_subscribers_are_limited_and_a_place_is_given_back(server):
 
 def test_an_unknown_stream_or_type_is_refused(server):
     assert (refusal(server, "stream=b"), refusal(server, "types=predictions")) == (404, 400)
+    assert refusal(server, "stream=b&stream=a") == 400
+
+
+def test_a_label_outside_a_json_body_is_refused_and_not_dropped(server):
+    for request in ({"params": {"label": "clip"}}, {"content": "clip"}):
+        answer = server.post(MARKERS, headers=BEARER, **request)
+        assert (answer.status_code, "JSON" in answer.json()["detail"]) == (422, True)
+    assert server.post(MARKERS, params={"token": TOKEN}, json={"label": "clip"}).json()["label"] == "clip"
 
 
 def test_tls_with_a_token_from_the_environment(tmp_path):
