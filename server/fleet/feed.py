@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 import time
 from typing import Any
 
@@ -19,6 +20,7 @@ from .topics import ROOT
 _BURST = 256
 _SWEEP_S = 1.0
 _WARN_S = 60.0
+_RETAINED_S = 0.1
 
 log = logging.getLogger("emostream")
 
@@ -28,6 +30,7 @@ class Feed(Link):
         super().__init__(broker, Reporter(broker))
         self._roster = Roster(hub, max_streams)
         self._count = 0
+        self._subscribed = threading.Event()
         self._swept_at = self._warned_at = -math.inf
         registry = hub.metrics.registry
         self._received = Counter("emostream_broker_messages", "Messages from the broker.", registry=registry)
@@ -36,6 +39,11 @@ class Feed(Link):
         Gauge("emostream_streams", "Streams known.", registry=registry).set_function(self._roster.__len__)
         conflicts = Gauge("emostream_name_conflicts", "Names that several boxes claim.", registry=registry)
         conflicts.set_function(self._roster.conflicts)
+
+    def wait_for_streams(self, timeout_s: float) -> None:
+        """Give a broker that is there the time to tell of its streams, which it does as soon as it is subscribed to."""
+        if self._subscribed.wait(timeout_s):
+            time.sleep(_RETAINED_S)
 
     def _prepare(self, client: Client) -> None:
         client.on_message, client.on_subscribe = self._on_message, self._on_subscribe
@@ -70,6 +78,7 @@ class Feed(Link):
             log.warning(f"{self._broker}: this user may not read {ROOT}/#. Allow it in the broker's access list.")
         else:
             self._up.set(1)
+            self._subscribed.set()
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         self._count += 1

@@ -1,5 +1,6 @@
 """Serves every stream that is published to a broker, as a box serves its own."""
 
+import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator
@@ -16,6 +17,7 @@ from ..listening import Listener
 from .broker import parse_broker
 from .feed import Feed
 
+_START_S = 0.5
 _STOP_S = 1.0
 
 log = logging.getLogger("emostream")
@@ -36,8 +38,9 @@ def run_gateway(config: GatewayConfig) -> None:
         async def lifespan(_: FastAPI) -> AsyncIterator[None]:
             feed = Feed(broker, hub, config.max_streams)
             with hub.running():
-                log.info(f"Serving on {url} (Ctrl-C stops it)")
                 feed.start()
+                await asyncio.to_thread(feed.wait_for_streams, _START_S)  # Or the first hello would list none.
+                log.info(f"Serving on {url} (Ctrl-C stops it)")
                 yield
             feed.stop(time.monotonic() + _STOP_S)
             feed.join()

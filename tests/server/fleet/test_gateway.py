@@ -21,6 +21,9 @@ def metric(gateway, name):
     return float(re.search(rf"^emostream_{name} (\S+)", gateway.get("/metrics").text, re.MULTILINE)[1])
 
 
+PATIENT = "from emostream.server.fleet import feed, gateway; gateway._START_S, feed._RETAINED_S = 60, 1"
+
+
 def test_a_fleet_outlives_its_broker_a_gateway_and_a_box(tmp_path, simulated_model):
     secrets = make_secrets(tmp_path / "secrets")
     passwords = {user: (secrets / f"{user}.password").read_text().strip() for user in ("box", "gateway")}
@@ -88,6 +91,11 @@ def test_a_late_gateway_learns_every_stream_and_forgets_a_cleared_one(fleet):
     eventually(lambda: gateway.streams().keys() >= set(map(str, range(1200))))
     peer.publish("emostream/7/status", b"", retain=True)
     eventually(lambda: "7" not in gateway.streams())
+
+
+def test_a_gateway_knows_of_streams_by_its_first_hello(fleet):
+    with running("gateway", fleet[0].url, prelude=PATIENT) as gateway, gateway.subscribe() as subscriber:
+        assert subscriber.hello["streams"]
 
 
 def test_malformed_messages_are_counted_and_logged_once(fleet):
