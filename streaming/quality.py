@@ -119,7 +119,7 @@ def _judge(ring: Floats, neighbours: NDArray[np.intp], dropout: int, measures: F
         contact[channel] = own[_CONTACT] / own[_CONTACT_COUNT]
         codes[channel] = _own_problem(own, sd[channel], mains[channel], contact[channel], dropout)
         quiet += sd[channel] < _UNWORN_SD_UV and roughness[channel] > _UNWORN_ROUGHNESS * sd[channel]
-        rough += roughness[channel] > _ROUGH_MOST_UV and not own[_JUMPS]
+        rough += roughness[channel] > _ROUGH_MOST_UV and not codes[channel]
     sound, stillness = codes == 0, 1 / sd
     bad = 0
     for channel in range(count):
