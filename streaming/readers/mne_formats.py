@@ -1,6 +1,7 @@
 """Reads BrainVision, EEGLAB and FIF recordings through MNE, a stretch at a time."""
 
 import logging
+import os
 import re
 import struct
 import warnings
@@ -43,7 +44,7 @@ def read(path: Path, hints: Hints) -> Recording:
         return from_raw(path, "EEGLAB", raw, hints, stored_v=1e-6)
     with parsing("BrainVision"):
         raw = mne.io.read_raw_brainvision(path, verbose="error")
-    _check_brainvision_size(path, raw)
+    _check_brainvision_parts(path, raw)
     return from_raw(path, "BrainVision", raw, hints, stored_v=[channel["range"] for channel in raw.info["chs"]])
 
 
@@ -103,8 +104,10 @@ def parsing(format: str) -> Iterator[None]:
         cause = " ".join(str(error).split())[:160] or type(error).__name__
         if "v7.3" in cause:
             raise RecordingError("it is in MATLAB's 7.3 format. Save it again as version 7, or as EDF.") from None
-        if "number of trials" in cause:
-            raise RecordingError("it is cut into epochs. Give the continuous recording.") from None
+        if "number of trials" in cause or "No raw data" in cause:
+            raise RecordingError(
+                "it is cut into epochs, or holds other results. Give the continuous recording."
+            ) from None
         raise RecordingError(f"it is cut off, damaged or no {format} recording ({cause}). Export it again.") from None
 
 
@@ -141,9 +144,13 @@ def _check_fif_tags(path: Path) -> None:
     raise RecordingError("it is cut off, damaged or no FIF recording. Copy or export it again.")
 
 
-def _check_brainvision_size(path: Path, raw: mne.io.BaseRaw) -> None:
-    """MNE counts the samples from the data file's size, so it does not notice one that is cut off."""
+def _check_brainvision_parts(path: Path, raw: mne.io.BaseRaw) -> None:
+    """MNE counts the samples from the data file's size, so it misses a cut. It also does without the marker file."""
     header = path.read_bytes()
+    named = re.search(rb"^MarkerFile *= *(\S[^\r\n]*)", header, re.MULTILINE | re.IGNORECASE)
+    marker_files = (path.with_suffix(".vmrk"), path.parent / named[1].decode(errors="replace").strip()) if named else ()
+    if named and not len(raw.annotations) and not any(map(os.path.isfile, marker_files)):
+        logger.warning(f"{path}: its marker file is missing, so its markers and breaks are unknown. Copy that too.")
     promised = re.search(rb"^DataPoints\s*=\s*(\d{1,15})", header, re.MULTILINE | re.IGNORECASE)
     data = Path(str(raw.filenames[0]))
     if promised and raw.n_times < int(promised[1]):

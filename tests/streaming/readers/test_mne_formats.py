@@ -92,3 +92,19 @@ def test_cnt_sample_width_is_found_whatever_the_header_says(tmp_path, promised, 
     recording = open_recording(write_cnt(tmp_path / "a.cnt", counts, promised))
     assert recording.info == SignalInfo(250, CHANNELS)
     np.testing.assert_allclose(everything(recording), counts, rtol=1e-6)
+
+
+def test_a_lost_marker_file_is_warned_of(tmp_path, caplog):
+    write_brainvision(path := tmp_path / "a.vhdr", SAMPLES)
+    open_recording(path)
+    assert not caplog.text
+    path.with_suffix(".vmrk").unlink()
+    open_recording(path)
+    assert "marker file is missing" in caplog.text
+
+
+def test_mnes_epochs_are_not_called_damaged(tmp_path):
+    epochs = mne.EpochsArray(SAMPLES.T[None], mne.create_info(list(CHANNELS), 250, "eeg"), verbose="error")
+    epochs.save(path := tmp_path / "a-epo.fif", verbose="error")
+    with pytest.raises(EmostreamError, match="cut into epochs"):
+        open_recording(path)
