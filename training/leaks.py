@@ -1,6 +1,7 @@
 """Warns of what flatters a score although the split is sound."""
 
 import logging
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -11,10 +12,11 @@ import numpy as np
 from .datasets.base import Trial
 from .fitting import Fitted
 from .plan import Plan
-from .splits import grouped
+from .splits import grouped, trial_groups
 from .survey import named
 from .windows import TrialWindows
 
+_MOST_PIECES = 3  # Two classes in random order come twice running, on average.
 _KEY = "trial_fingerprints"
 log = logging.getLogger("emostream")
 
@@ -34,13 +36,24 @@ def warn_of_copies(folds: Sequence[tuple[list[TrialWindows], list[TrialWindows]]
 
 def warn_of_blocks(trials: Sequence[Trial]) -> None:
     """For a split by trial."""
+    groups = dict(zip(trials, trial_groups(trials), strict=True))
     for own in grouped(trials, lambda trial: trial.subject):
         in_order = sorted(own, key=lambda trial: (trial.take.key, trial.start_s))
-        stretches = len(list(groupby((trial.take.key, trial.label) for trial in in_order)))
-        if 1 < stretches == len({trial.label for trial in own}) < len(own):
+        stretches = [list(run) for _, run in groupby(in_order, lambda trial: (trial.take.key, trial.label))]
+        if 1 < len(stretches) == len({trial.label for trial in own}) < len(own):
             log.warning(
                 f"each class was recorded in one stretch (see {own[0].origin}), so drift can pass for a class and "
                 "the score may be too high. Alternate the classes when you record."
+            )
+            return
+        pieces = [len({groups[trial] for trial in stretch}) for stretch in stretches]
+        one_class_a_file = len(stretches) == len({trial.take.key for trial in own})
+        if max(pieces) > 1 and (one_class_a_file or statistics.mean(pieces) >= _MOST_PIECES):
+            first, second, *_ = stretches[pieces.index(max(pieces))]
+            log.warning(
+                f"rows such as {first.origin} and {second.origin} are pieces of one stretch of a class. They are held "
+                "out apart, so drift can pass for a class and the score may be too high. Give such rows the same "
+                "value in a trial column."
             )
             return
 

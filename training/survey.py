@@ -10,7 +10,7 @@ from ..streaming.signal import SignalInfo
 from .datasets.base import Dataset, Trial
 from .progress import progress
 from .splits import SLACK_S
-from .windows import TrialWindows, blamed_on, window_indices
+from .windows import TrialWindows, blamed_on, trial_windows
 
 log = logging.getLogger("emostream")
 
@@ -85,14 +85,9 @@ class Survey:
                 Extractor(extraction).connect(info)
             except MismatchError as error:
                 raise MismatchError(f"{trial.origin}: {trial.take.key}: {error}") from None
-        trials = [
-            TrialWindows(trial, window_indices(extraction, trial.start_s, trial.end_s or 0.0))
-            for trial in self.dataset.trials
-        ]
+        trials = [trial_windows(trial, extraction) for trial in self.dataset.trials]
         if short := [windows.trial for windows in trials if not len(windows.indices)]:
             cause = f"{named(short)} shorter than one window of {extraction.window_s:g} s"
-            if (short[0].end_s or 0.0) - short[0].start_s >= extraction.window_s:
-                cause += f" and the wait for one to start, which is up to a --hop of {extraction.hop_s:g} s"
             left = {windows.trial.label for windows in trials if len(windows.indices)}
             if len(left) < min(2, len({trial.label for trial in self.dataset.trials})):
                 raise DatasetError(f"{cause}. Use longer trials, or a shorter --window.")

@@ -18,6 +18,7 @@ from .jobs import run_jobs
 from .notices import held_back
 
 _SAMPLE_WINDOWS = 400
+_SETTLE_S = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +31,11 @@ class TrialWindows:
     answered: np.ndarray = field(default_factory=lambda: np.empty(0, bool))
     values: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
     """``(windows, values)``; zeros where not answered."""
+    origin_s: float = 0.0
+    """Where in the recording the window with index 0 starts."""
 
     def subset(self, rows: slice | np.ndarray) -> "TrialWindows":
-        return TrialWindows(self.trial, self.indices[rows], self.answered[rows], self.values[rows])
+        return replace(self, indices=self.indices[rows], answered=self.answered[rows], values=self.values[rows])
 
     def mean(self) -> np.ndarray:
         return self.values[self.answered].mean(axis=0, dtype=np.float64)
@@ -54,10 +57,15 @@ def blamed_on(trial: Trial) -> Iterator[None]:
         raise DatasetError(f"{trial.origin}: {trial.take.key} cannot be read ({error}). Check the disk.") from None
 
 
-def window_indices(extraction: Extraction, start_s: float, end_s: float) -> np.ndarray:
+def trial_windows(trial: Trial, extraction: Extraction) -> TrialWindows:
+    """Those of a replay. A trial that is long enough for a window, but falls between them, gets one at its start."""
+    start_s, end_s = trial.start_s, trial.end_s or 0.0
     first = math.ceil(start_s * extraction.rate_hz / extraction.hop - 1e-6)
     last = math.floor((end_s * extraction.rate_hz - extraction.window) / extraction.hop + 1e-6)
-    return np.arange(first, last + 1)
+    if first <= last or round((end_s - start_s) * extraction.rate_hz) < extraction.window:
+        return TrialWindows(trial, np.arange(first, last + 1))
+    before = min(first - 1, math.ceil(_SETTLE_S / extraction.hop_s)) if first else 0
+    return TrialWindows(trial, np.array([before]), origin_s=start_s - before * extraction.hop_s)
 
 
 def extract(
@@ -70,7 +78,10 @@ def extract(
     places: dict[str, list[int]] = defaultdict(list)
     for place, windows in enumerate(wanted):
         places[windows.trial.take.key].append(place)
-    work = [(wanted[own[0]].trial, [wanted[place].indices for place in own], extraction) for own in places.values()]
+    work = [
+        (wanted[own[0]].trial, [(wanted[place].origin_s, wanted[place].indices) for place in own], extraction)
+        for own in places.values()
+    ]
     results = [_read(*each) for each in work] if jobs is None else run_jobs(description, _read, work, jobs)
     filled = list(wanted)
     for own, arrays in zip(places.values(), results, strict=True):
@@ -103,15 +114,22 @@ def _apart(windows: TrialWindows, extraction: Extraction) -> TrialWindows:
     return windows.subset(np.array(rows, int))
 
 
-def _read(first: Trial, trials: list[np.ndarray], extraction: Extraction) -> list[tuple[np.ndarray, np.ndarray]]:
+def _read(
+    first: Trial, trials: list[tuple[float, np.ndarray]], extraction: Extraction
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """`trials` are the origins and indices of windows. Each origin takes one pass."""
     with blamed_on(first):
         with held_back():  # These warnings were shown when the data set was surveyed.
             recording = first.take.open()
-        return _windows_of(recording, trials, extraction)
+        passes: dict[float, list[np.ndarray]] = defaultdict(list)
+        for origin_s, indices in trials:
+            passes[origin_s].append(indices)
+        found = {origin_s: iter(_windows_of(recording, origin_s, own, extraction)) for origin_s, own in passes.items()}
+        return [next(found[origin_s]) for origin_s, _ in trials]
 
 
 def _windows_of(
-    recording: Recording, trials: list[np.ndarray], extraction: Extraction
+    recording: Recording, origin_s: float, trials: list[np.ndarray], extraction: Extraction
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     extractor = Extractor(extraction)
     extractor.connect(recording.info)
@@ -121,8 +139,8 @@ def _windows_of(
     for trial, indices in enumerate(trials):
         for row, index in enumerate(indices.tolist()):
             places[index].append((trial, row))
-    end_s = max(places, default=0) * extraction.hop_s + extraction.window_s
-    for chunk in recording.chunks(stop=math.ceil((end_s + 1) * recording.info.rate_hz)):
+    rate_hz, end_s = recording.info.rate_hz, origin_s + max(places, default=0) * extraction.hop_s + extraction.window_s
+    for chunk in recording.chunks(round(origin_s * rate_hz), math.ceil((end_s + 1) * rate_hz)):
         # Trials are timed by the samples in the file, so those that were dropped do not count here.
         for window in extractor.push(replace(chunk, dropped=0), places.__contains__):
             if window.values is not None:

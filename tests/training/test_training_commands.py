@@ -18,7 +18,7 @@ from emostream.training import windows
 from emostream.training.evaluate import evaluate
 from emostream.training.held_out import Protocol
 from emostream.training.metrics import LEAK_WARNING
-from emostream.training.plan import Request
+from emostream.training.plan import Request, plans
 from support import datasets
 from support.studies import record_study, run, simulated, write_edf, write_manifest
 
@@ -260,3 +260,27 @@ def test_a_band_that_the_publisher_removed_is_refused(tmp_path):
     (tmp_path / "s01.dat").write_bytes(datasets.python2_pickle(datasets.deap_arrays(1, [(2, 2), (8, 8)], seconds=8)))
     ran = run("evaluate", f"deap:{tmp_path}", "--set", "bands=delta")
     assert (ran.status, "filtered to 4-45 Hz" in ran.err) == (2, True)
+
+
+@pytest.mark.parametrize("together", [False, True])
+def test_pieces_of_a_recording_on_both_sides_are_warned_of(rows, manifest, together):
+    pieces = [
+        row | {"start": start, "end": start + 2.5, "trial": row["trial"] if together else ""}
+        for row in rows[:4]
+        for start in (0, 2.5)
+    ]
+    ran = run("evaluate", manifest(pieces), *QUICK)
+    assert (ran.status, "pieces of one stretch" in ran.err) == (0, not together)
+
+
+@pytest.mark.parametrize("rate_hz", [128, 256])
+def test_a_trial_as_long_as_a_window_gets_it_wherever_it_starts(manifest, tmp_path, rate_hz):
+    file = write_edf(tmp_path / "long.edf", simulated("calm", 82, 30, rate_hz=rate_hz), rate_hz=rate_hz)
+    slow = write_edf(tmp_path / "slow.edf", simulated("stress", 83, 4))
+    starts = (4, 7.125, 12.5, 27.875, 0.125)  # The last has no signal before it on which filters could settle.
+    epochs = [{"file": file, "label": "calm", "start": start, "end": start + 2} for start in starts]
+    dataset = str(manifest([*epochs, {"file": slow, "label": "stress", "start": 0, "end": 4}]))
+    between, on_the_grid = (next(plans(Request(dataset, window_s=2, hop_s=hop_s))).trials for hop_s in (1, 0.125))
+    assert [found.answered.tolist() for found in between[:5]] == [[True]] * 5
+    for found, expected in zip(between[:4], on_the_grid[:4], strict=True):
+        np.testing.assert_allclose(found.values, expected.values, atol=1e-3)

@@ -14,7 +14,7 @@ from ..metrics import Evaluation
 from ..recipes.base import with_bands
 from ..significance import trial_key
 from ..splits import grouped
-from ..windows import TrialWindows, extract, window_indices
+from ..windows import extract, trial_windows
 
 _DB_A_NAT = 20 / math.log(10)  # DE is half the natural logarithm of power
 
@@ -37,7 +37,7 @@ def separation(evaluations: Sequence[Evaluation], jobs: int) -> Separation | Non
     widest = max(evaluations, key=lambda evaluation: len(evaluation.extraction.channels))
     extraction = _band_powers(widest.extraction)
     trials = {(outcome.trial.origin, outcome.trial.label): outcome.trial for outcome in widest.outcomes}.values()
-    wanted = [TrialWindows(trial, window_indices(extraction, trial.start_s, trial.end_s or 0.0)) for trial in trials]
+    wanted = [trial_windows(trial, extraction) for trial in trials]
     usable = [each for each in extract(wanted, extraction, jobs, "Mapping the scalp") if each.answered.any()]
     if len({windows.trial.label for windows in usable}) < 2:
         return None
