@@ -36,8 +36,9 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _LONGEST_LABEL = 100
 _RING_RADIUS = 0.8  # of the circle through Fpz, T7 and Oz
 _DECORATED = re.compile(
-    r"(?:(?:EEG|RAW)[\s._:-]*)?(?P<name>[A-Z0-9]+?)\.*"
-    r"(?:\s*[-_:]\s*(?:REF|LE|AVG|AV|AR|CAR|A1|A2|M1|M2|A1A2|A12))?(?:[\s_.]VALUE)?(?:[\s_][NUM\u039c]?V)?(?:\s*[(\[][^)\]]*[)\]])?"
+    r"(?:CH\d+[\s_:]+)?(?:(?:EEG|RAW)[\s._:-]*)?(?P<name>[A-Z0-9]+?)\.*"
+    r"(?:\s*[-_:]\s*(?:REF|LE|AVG|AV|AR|CAR|A1|A2|M1|M2|A1\+?A2|M1\+?M2|A12))?"
+    r"(?:[\s_.](?:VALUE|EEG))?(?:[\s_][NUM\u039c]?V)?(?:\s*[(\[][^)\]]*[)\]])?"
 )
 
 

@@ -174,7 +174,7 @@ def check_fits(recording: Recording, extraction: Extraction) -> None:
         if recording.seconds < extraction.window_s - 1e-9:
             raise MismatchError(
                 f"it is {recording.seconds:.3g} s long, shorter than one window of {extraction.window_s:g} s. "
-                "Use a longer recording, or a shorter --window."
+                "Use a longer recording, or give `train` or `features` a shorter --window."
             )
     except MismatchError as error:
         raise MismatchError(f"{recording.path}: {error}") from None

@@ -9,9 +9,11 @@ from .. import options
 
 def command(
     file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
-    features: Annotated[str, Option(metavar="NAMES", help="Any of those in docs/features.md.")] = "de,apen,hjorth",
-    window: Annotated[float, Option(metavar="SECONDS")] = 4.0,
-    hop: Annotated[float, Option(metavar="SECONDS")] = 0.25,
+    features: Annotated[
+        str | None, Option(metavar="NAMES", help="See docs/features.md. [default: de,apen,hjorth]")
+    ] = None,
+    window: Annotated[float | None, Option(metavar="SECONDS", help="[default: 4]")] = None,
+    hop: Annotated[float | None, Option(metavar="SECONDS", help="[default: 0.25]")] = None,
     model: Annotated[
         Path | None, Option(metavar="MODEL.onnx", help="Print this model's features instead, with its settings.")
     ] = None,
@@ -21,18 +23,22 @@ def command(
     channels: options.Channels = None,
 ) -> None:
     """Print the features of each window of a recording as CSV."""
-    from ...streaming.extraction import Extraction
+    from ...streaming.errors import OptionError
+    from ...streaming.extraction import DEFAULT_HOP_S, DEFAULT_WINDOW_S, Extraction
     from ...streaming.feature_table import feature_lines
     from ...streaming.features import parse_features
     from ...streaming.hints import Hints
     from ...streaming.readers import open_recording
 
-    names = parse_features(features)
+    if model and (features, window, hop) != (None, None, None):
+        raise OptionError("--model sets the features, window and hop. Leave out --features, --window and --hop.")
+    names = parse_features("de,apen,hjorth" if features is None else features)
     recording = open_recording(file, Hints(rate, unit, board, channels))
     if model:
         from ...models.model import Model
 
         extraction = Model(model).extraction
     else:
-        extraction = Extraction.of(recording.info, *names, window_s=window, hop_s=hop)
+        window_s, hop_s = DEFAULT_WINDOW_S if window is None else window, DEFAULT_HOP_S if hop is None else hop
+        extraction = Extraction.of(recording.info, *names, window_s=window_s, hop_s=hop_s)
     sys.stdout.writelines(feature_lines(recording, extraction))
