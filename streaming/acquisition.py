@@ -143,7 +143,7 @@ class Acquisition:
                 self.received += count
                 self.received_s = first_s + (self.received - first) / rate_hz
                 self._latest = (self.received_s, now, silence.covered_until)
-                self.rate_suspect = rate.suspect
+                self.rate_suspect = rate.suspect and not source.rate_confirmed
                 if source.live and self.backlog_s + count / rate_hz > limit_s:
                     dropped_s += self._drop_oldest(limit_s * _KEPT_ON_OVERFLOW - count / rate_hz)
                     dropped_at = now

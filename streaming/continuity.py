@@ -77,6 +77,11 @@ class CounterWatch:
         """Whether the column has behaved as a counter."""
         return self._regular >= _STEPS_TO_TRUST
 
+    @property
+    def lap(self) -> float | None:
+        """How many samples it counts before it starts again, once it has."""
+        return (self._highest - self._lowest) / self._step + 1 if self._wrap else None
+
     def gaps(self, counter: Floats) -> list[int]:
         """The indices of the samples that follow a loss."""
         found = []

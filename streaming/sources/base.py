@@ -32,6 +32,8 @@ class Source(ABC):
     simulated: bool = False
     doubt: str = ""
     """What looks wrong with the signal of this connection, and the remedy, for the stream's status."""
+    rate_confirmed: bool = False
+    """Whether the samples themselves bear out the rate, at whatever pace they come."""
 
     @abstractmethod
     def open(self) -> SignalInfo:

@@ -31,6 +31,11 @@ class RowDecoder:
         self._events = np.zeros(len(layout.event_columns))
         self._count = 0
 
+    @property
+    def rate_confirmed(self) -> bool:
+        """Whether a counter starts again after each second's worth of samples, as Emotiv's does."""
+        return self._counter.lap == self._rate_hz
+
     def markers(self, rows: np.ndarray) -> list[Marker]:
         """Where an event column takes a new code. Call this before `chunks` for the same rows."""
         if not self._layout.event_columns:

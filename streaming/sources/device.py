@@ -53,7 +53,9 @@ class DeviceSource(Source):
 
         markers = self._decoder.markers(rows)
         whole = self._chunk(self._layout.eeg(rows), timestamps)
-        return [*markers, *self._decoder.chunks(rows, timestamps, whole, look_ahead)]
+        chunks = self._decoder.chunks(rows, timestamps, whole, look_ahead)
+        self.rate_confirmed = self._decoder.rate_confirmed
+        return [*markers, *chunks]
 
     def check(self, silent_s: float) -> None:
         self._stamps.note_silence()

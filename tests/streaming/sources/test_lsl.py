@@ -164,6 +164,18 @@ def test_a_wrong_declared_rate_is_noticed_and_can_be_corrected(declared_hz, true
     assert not taken.gaps
 
 
+@pytest.mark.parametrize("counted_hz", [128, 256])
+def test_a_counter_that_laps_at_the_declared_rate_outweighs_the_pace(counted_hz):
+    with EmotivPro() as sender, acquiring(sender.address) as taken:
+        sender.rate_hz = counted_hz
+        sender.wait_for_consumer()
+        for count in range(8, 2561, 8):
+            sender.push(noise(8, 14, count), 1000 + count / 256)
+        taken.until_count(2560)
+    assert taken.acquisition.rate_suspect == (counted_hz == 256)
+    assert any("--rate 256" in status.detail for status in taken.statuses)
+
+
 @pytest.mark.parametrize("extra", [("Right AUX",), ("Secondary Timestamp (Base)", "Secondary Timestamp (Remainder)")])
 def test_muse_keeps_its_unix_timestamps_and_loses_its_zero_packets(extra):
     rows = noise(600, 4 + len(extra)) + 0.5
