@@ -36,6 +36,8 @@ def calibrate_in_terminal(
         model = Model(population)
         design = replace(design, protocol=design.protocol.labelled_as(model.classes), population=model.extraction)
     folder = next_free_path(output.with_name(f"{output.stem.replace('.', '-')}-trials"))
+    if output.exists():
+        _say(f"Warning: {output} exists, and will be replaced at the end. To keep it, stop and give another -o.\n")
     _introduce(design)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     states: queue.SimpleQueue[messages.Calibration] = queue.SimpleQueue()

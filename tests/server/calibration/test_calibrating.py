@@ -114,8 +114,11 @@ def test_the_terminal_adapts_a_population_model(tmp_path, simulated_model):
 
 
 def test_a_recording_that_ends_too_soon_is_an_error(tmp_path, simulated_model):
+    (tmp_path / "me.onnx").write_text("earlier")
     ran = calibrate(tmp_path, "--source", simulated_model.with_name("neutral0.xdf"))
     assert (ran.returncode, "ended before the trials did" in ran.stderr) == (2, True)
+    assert "me.onnx exists" in ran.stderr
+    assert (tmp_path / "me.onnx").read_text() == "earlier"
 
 
 def test_a_source_that_cannot_be_used_is_an_error(tmp_path):
