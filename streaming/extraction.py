@@ -28,7 +28,8 @@ class Conditioning(Settings):
     """In the order applied. Resampling and the repair of a bad electrode come after the notches."""
 
     highpass_hz: Annotated[float, Field(gt=0, lt=MIN_RATE_HZ / 2)] = 0.5
-    notch_hz: tuple[Annotated[float, Field(gt=0)], ...] = (50.0, 60.0)
+    notch_hz: tuple[Annotated[float, Field(gt=0)], ...] = (50.0, 50.0, 60.0, 60.0)
+    """Each twice, because mains wanders: one notch lets through 6% of a hum that is 0.05 Hz off, and two 0.4%."""
     average_reference: bool = False
     band_hz: tuple[float, float] | None = None
     spatial: tuple[tuple[float, ...], ...] | None = None

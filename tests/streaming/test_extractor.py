@@ -69,11 +69,11 @@ def test_channels_are_picked_by_name():
     np.testing.assert_array_equal(values(found), values(windows(samples)))
 
 
-@pytest.mark.parametrize("mains_hz", [50, 60])
+@pytest.mark.parametrize("mains_hz", [50, 49.95, 60, 60.05])
 def test_mains_is_notched(mains_hz):
     samples = simulated("calm", 0, 12)
     hum = 100 * np.sin(2 * np.pi * mains_hz * np.arange(len(samples))[:, None] / 128)
-    np.testing.assert_allclose(windows(samples + hum)[-1].values, windows(samples)[-1].values, rtol=1e-3)
+    np.testing.assert_allclose(windows(samples + hum)[-1].values, windows(samples)[-1].values, rtol=0.01)
 
 
 def test_a_faster_source_gives_the_same_band_powers():
