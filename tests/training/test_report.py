@@ -1,14 +1,12 @@
 import json
-import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 from scipy.stats import f_oneway
 
 from emostream.training.metrics import LEAK_WARNING
 from emostream.training.report.separation import compare
-from support import require
+from support.browser import chromium
 from support.studies import INSIGHT, made_up_trial, record_study, run, simulated, write_edf, write_manifest
 
 LABEL = '</script><img src=x onerror="document.title=1">'
@@ -36,10 +34,7 @@ def report(tmp_path_factory):
 
 def test_it_opens_offline_on_a_phone_and_names_stay_text(report):
     file, summaries = report
-    require(shutil.which("chromium"), "chromium is not installed")
-    flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=flags)
+    with chromium() as browser:
         page, requests, errors = browser.new_page(viewport={"width": 360, "height": 700}, offline=True), [], []
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
