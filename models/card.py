@@ -53,6 +53,11 @@ class Card(Extraction):
     """With both this and `reference`, a wearer's baseline moves the reference. Otherwise it is the reference."""
 
     @property
+    def required_baseline(self) -> Baseline | None:
+        """The baseline without which the model gives no prediction, if there is one."""
+        return self.baseline if self.baseline and self.baseline.required else None
+
+    @property
     def extraction(self) -> Extraction:
         return Extraction(**{name: getattr(self, name) for name in Extraction.model_fields})
 

@@ -75,7 +75,7 @@ class Predictor:
 
     def _measure_from(self, baseline: Floats | None) -> None:
         card, features = self.model.card, self._extractor.features
-        self._has_baseline = baseline is not None or not (card.baseline and card.baseline.required)
+        self._has_baseline = baseline is not None or card.required_baseline is None
         self._convert = features.converter(wearer_reference(features, card.reference, card.typical_baseline, baseline))
         self._smooth = Smoother(card.smoothing_s, card.hop_s, card.newest_share)
 

@@ -1,12 +1,18 @@
-"""A prediction as a message, and as a row of CSV."""
+"""What a model gives, as messages and as rows of CSV."""
 
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from typing import cast
 
+from ..models.card import Score
 from ..models.predictor import Prediction
 from ..streaming.csv_cells import csv_line
 from . import messages
+
+
+def score_message(score: Score | None) -> messages.Score | None:
+    return cast(messages.Score, score.model_dump()) if score else None
 
 
 def prediction_message(stream: str, prediction: Prediction) -> messages.Prediction:

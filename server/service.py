@@ -95,7 +95,7 @@ def _make_streams(config: ServeConfig, hub: Hub) -> dict[str, Stream]:
             if isinstance(source, ReplaySource):
                 check_fits(source.recording, model.extraction)
             baseline = baseline_in_file(model, entry.baseline, hints) if entry.baseline else None
-            if baseline is None and (needed := model.card.baseline) and needed.required:
+            if baseline is None and (needed := model.card.required_baseline):
                 log.warning(
                     f"{name}: predictions are withheld until there is a baseline of {needed.label}. "
                     f"Take one in the dashboard or with POST /api/streams/{quote(name)}/baseline, or give --baseline."

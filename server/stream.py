@@ -6,7 +6,6 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import cast
 
 from ..models.model import Model
 from ..models.predictor import Predictor
@@ -19,6 +18,7 @@ from .classifying import Classifying
 from .fair_lock import FairLock
 from .hub import Hub
 from .monitor import Monitor
+from .predictions import score_message
 from .taping import Taping
 
 _RECENT_S = 8.0
@@ -90,7 +90,9 @@ class Stream:
             simulated, least = self.source.simulated, self._min_confidence
             self._classifying.use(Predictor(model, baseline=baseline, min_confidence=least, simulated=simulated))
             if self.info:
-                self._classifying.connect(self.info, self._recent_start_s(), (chunk for _, chunk in self._recent))
+                self._classifying.connect(
+                    self.info, self._recent_start_s(self.seconds), (chunk for _, chunk in self._recent)
+                )
             self._announce()
 
     def take_baseline(self, seconds: float | None) -> float:
@@ -201,14 +203,15 @@ class Stream:
             self._monitor = None
             return
         if self._monitor is None or self._monitor.kinds != kinds:
-            self._monitor = Monitor(self.name, info, self._recent[0][0] if self._recent else start_s, kinds)
+            self._monitor = Monitor(self.name, info, self._recent_start_s(start_s), kinds)
             for _, past in self._recent:
                 self._monitor.catch_up(past)
         for message in self._monitor.push(chunk):
             self.hub.publish(message)
 
-    def _recent_start_s(self) -> float:
-        return self._recent[0][0] if self._recent else self.seconds
+    def _recent_start_s(self, next_s: float) -> float:
+        """Where the kept chunks start, or with none, where the next one does."""
+        return self._recent[0][0] if self._recent else next_s
 
     def _mark(self, marker: Marker) -> bool:
         recorded = self._taping.mark(marker, self.seconds)
@@ -249,7 +252,7 @@ class Stream:
                 rate=self.info.rate_hz if self.info else None,
                 channels=list(self.info.channels) if self.info else [],
                 classes=list(predictor.model.classes) if predictor else [],
-                score=cast(messages.Score, score.model_dump()) if score else None,
+                score=score_message(score),
                 model=classifying.describe(),
                 simulated=self.source.simulated,
                 recording=self._taping.file_name,

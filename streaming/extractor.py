@@ -77,7 +77,6 @@ class Extractor:
             Shaper(slow.conditioning, slow.rate_hz, len(columns), None)
             FeatureSet(slow)
         self._position = round((self.seconds if at_s is None else at_s) * self.extraction.rate_hz)
-        self._waiting, self._waiting_count = [], 0
         self._columns = None if columns == list(range(len(info.channels))) else np.array(columns)
         self._source_rate_hz = info.rate_hz
         self._restart()

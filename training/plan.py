@@ -72,7 +72,7 @@ def plans(request: Request) -> Iterator[Plan]:
         if settings:
             _refuse_new_features(request, make_recipes([card.recipe], card.options, request.seed)[0], recipes[0], card)
         _refuse_changes(request, card, recipes[0])
-        baseline = card.baseline.label if card.baseline and card.baseline.required else None
+        baseline = card.required_baseline.label if card.required_baseline else None
     with summarised():
         dataset = load_dataset(request.dataset, request.hints, labels)
         survey = Survey.of(_respelled(dataset, population.classes) if population else dataset)

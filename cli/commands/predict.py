@@ -31,10 +31,10 @@ def command(
 
     loaded, hints = Model(model), Hints(rate, unit, board, channels)
     rest = baseline_in_file(loaded, baseline, hints) if baseline else None
-    if loaded.card.baseline and loaded.card.baseline.required and rest is None:
+    if rest is None and (needed := loaded.card.required_baseline):
         logging.getLogger("emostream").warning(
             f"{model} needs a baseline, so every prediction is withheld. "
-            f"Give the wearer's recording of {loaded.card.baseline.label} with --baseline."
+            f"Give the wearer's recording of {needed.label} with --baseline."
         )
     predictions = (
         prediction_message(file, prediction)

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import cast
 
 from ...models.card import verdict
 from ...models.model import Model
@@ -15,6 +14,7 @@ from ...streaming.acquisition import Item, Status
 from ...streaming.errors import EmostreamError, RecordingError, SourceError
 from ...streaming.signal import Chunk, SignalInfo
 from .. import messages
+from ..predictions import score_message
 from ..stream import Stream
 from .advice import advice
 from .session import Design, Session
@@ -127,7 +127,7 @@ class Calibration:
                 score = model.card.score
                 result = messages.CalibrationResult(
                     model=str(to.model),
-                    score=cast(messages.Score, score.model_dump()) if score else None,
+                    score=score_message(score),
                     verdict=verdict(score),
                     advice=advice(score, self._design, dropped),
                 )
