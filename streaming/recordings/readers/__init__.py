@@ -1,7 +1,7 @@
 """Opens a recording in any supported format.
 
-To add a format, write a module in this folder with the function below, and add its suffix to `_READERS`. `matrix.py` is
-an example.
+To add a format, write a module in this folder with the function below, and add it to the table in `formats.py`.
+`matrix.py` is an example.
 
 ``read(path: Path, overrides: SignalOverrides) -> Recording``
 
@@ -20,7 +20,6 @@ an example.
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -29,26 +28,9 @@ from ...columns.overrides import SignalOverrides
 from ...errors import RecordingError, errors_from
 from ...signal import Floats
 from ..recording import NO_SAMPLES, Recording
+from .formats import RECORDING_SUFFIXES, find_reader
 
-_GB = 2**30
-# For each suffix: the reader's module, and the size limit. The limit is lower where opening parses the whole file.
-_READERS = {
-    ".edf": ("edf", 64 * _GB),
-    ".bdf": ("edf", 64 * _GB),
-    ".vhdr": ("mne_formats", 1 * _GB),
-    ".set": ("mne_formats", 2 * _GB),
-    ".fif": ("mne_formats", 2 * _GB),
-    ".cnt": ("cnt", 2 * _GB),
-    ".xdf": ("xdf", 16 * _GB),
-    ".mat": ("matrix", 2 * _GB),
-    ".npy": ("matrix", 64 * _GB),
-    ".csv": ("table.reader", 4 * _GB),
-    ".tsv": ("table.reader", 4 * _GB),
-    ".txt": ("table.reader", 4 * _GB),
-}
-RECORDING_SUFFIXES = tuple(_READERS)
-# For each suffix of a data or marker file: the suffix of the header file to open instead.
-_COMPANIONS = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+__all__ = ["RECORDING_SUFFIXES", "open_recording"]
 
 
 def open_recording(path: Path, overrides: SignalOverrides = SignalOverrides()) -> Recording:  # noqa: B008 (it is frozen)
@@ -73,7 +55,7 @@ def open_recording(path: Path, overrides: SignalOverrides = SignalOverrides()) -
         If the file cannot be used, now or in a later read. The message starts with the path.
     """
     with _reading_errors(path):
-        recording = _find_reader(path)(path, overrides)
+        recording = find_reader(path)(path, overrides)
         if not recording.length:
             raise RecordingError(NO_SAMPLES)
 
@@ -90,26 +72,6 @@ def open_recording(path: Path, overrides: SignalOverrides = SignalOverrides()) -
     contact = recording.read_contact and guarded(recording.read_contact)
     gaps = {index: dropped for index, dropped in sorted(recording.gaps.items()) if 0 < index < recording.length}
     return replace(recording, read=guarded(recording.read), read_contact=contact, gaps=gaps)
-
-
-def _find_reader(path: Path) -> Callable[[Path, SignalOverrides], Recording]:
-    """Return the `read` function for a file's suffix, after checking the file's kind and size."""
-    size = path.stat().st_size
-    suffix = path.suffix.lower()
-    if not path.is_file():
-        raise RecordingError("it is a folder or a device, not a recording. Give the path of one file.")
-    if suffix in _COMPANIONS and (header := path.with_suffix(_COMPANIONS[suffix])).exists():
-        raise RecordingError(f"it is only a part of a recording. Give {header.name} instead.")
-    if suffix not in _READERS:
-        raise RecordingError(f"its name does not end like a recording's. Give one of {', '.join(_READERS)}.")
-    module, max_bytes = _READERS[suffix]
-    if size == 0:
-        raise RecordingError("it is empty. Check that the recording was saved, or copy it again.")
-    if size > max_bytes:
-        raise RecordingError(
-            f"it is {size / _GB:.1f} GB, and {suffix} files may have {max_bytes // _GB} GB. Split it into parts."
-        )
-    return import_module(f".{module}", __name__).read
 
 
 @contextmanager
