@@ -16,6 +16,8 @@ _MONTAGES = {
     "muse": "TP9 AF7 AF8 TP10",
     "cyton": "Fp1 Fp2 C3 C4 P7 P8 O1 O2",
     "daisy": "Fp1 Fp2 C3 C4 P7 P8 O1 O2 F7 F8 F3 F4 T7 T8 P3 P4",
+    "unicorn": "Fz C3 Cz C4 Pz PO7 Oz PO8",
+    "crown": "CP3 C3 F5 PO3 PO4 F6 C4 CP4",
     "deap32": "Fp1 AF3 F3 F7 FC5 FC1 C3 T7 CP5 CP1 P3 P7 PO3 O1 Oz Pz Fp2 AF4 Fz F4 F8 FC6 FC2 Cz C4 T8 CP6 CP2 P4 P8 "
     "PO4 O2",
     "seed62": "Fp1 Fpz Fp2 AF3 AF4 F7 F5 F3 F1 Fz F2 F4 F6 F8 FT7 FC5 FC3 FC1 FCz FC2 FC4 FC6 FT8 T7 C5 C3 C1 Cz C2 C4 "

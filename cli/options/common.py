@@ -13,7 +13,7 @@ Speed = Annotated[float, OptionGroup.SOURCE.option("--speed", min=0, metavar="FA
 Loop = Annotated[bool, OptionGroup.SOURCE.option("--loop", help="Start a recording again when it ends.")]
 
 Rate = Annotated[float | None, OptionGroup.SIGNAL.option("--rate", metavar="HZ", help="The sampling rate.")]
-Unit = Annotated[str | None, OptionGroup.SIGNAL.option("--unit", metavar="uV|mV|V", help="The unit of the values.")]
+Unit = Annotated[str | None, OptionGroup.SIGNAL.option("--unit", metavar="nV|uV|mV|V", help="The unit of the values.")]
 Board = Annotated[
     str | None,
     OptionGroup.SIGNAL.option(

@@ -2,13 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 from ..electrodes import electrode, parse_channels
 from ..errors import MismatchError
+from ..signal import Floats
+from . import roles
+from .contents import Content, recognise_contents
 from .overrides import SignalOverrides
 
+# The length of a --channels list is matched against the columns that this leaves, so a change would give released
+# lists another meaning. Add new names to `_ALSO_NOT_EEG`.
 _NOT_EEG = re.compile(
     r"time|count|index|interpol|mark|trig|event|status|stim|annot|label|class|aux|acc|gyro|batt|packet|"
     r"eog|ecg|ekg|emg|gsr|resp|temp|ppg|digital|analog|not used|other|quality|^[ce]q[._]|^pow\.|"
@@ -16,8 +22,14 @@ _NOT_EEG = re.compile(
     r"^(t|id|fs|srate|sfreq|eda|sec(ond)?s?|samples?|session|trial|epoch|unnamed: 0|emotion|condition|target|state)$",
     re.IGNORECASE,
 )
+_ALSO_NOT_EEG = re.compile(r"^(trg|sti|dc|aib)[ _]?\d*$|space.?bar|^key|button|switch|valid|sync", re.IGNORECASE)
+_EXTERNAL_INPUT = re.compile(r"ex[gt]?[ _]?\d*", re.IGNORECASE)
+_EAR_DIFFERENCE = re.compile(r"\b[AM][12]\s*(?P<reference>-\s*[AM][12])\b", re.IGNORECASE)
 _NUMBERED = re.compile(r"([a-z]*)[ _]?(\d{1,4})", re.IGNORECASE)
 _DENSE_CAP_CHANNELS = 30
+_MOST_LISTED = 80
+_QUIET = (Content.CONSTANT, Content.FAINT)
+_SENSOR_AXES = 3
 
 
 @dataclass(frozen=True)
@@ -28,57 +40,152 @@ class EegColumns:
     channels: tuple[str, ...]
     named: bool
     """Whether `channels` are electrodes, and not stand-ins such as ``ch1``."""
+    labels: tuple[str, ...] = ()
+    """Every column's label. One that was recognised by its values has a label that `roles` knows."""
+    warning: str = ""
+    """What is doubtful about the choice, and the remedy."""
 
 
 def choose_columns(
-    labels: Sequence[str], overrides: SignalOverrides, candidates: Sequence[int] | None = None
+    labels: Sequence[str],
+    overrides: SignalOverrides,
+    candidates: Sequence[int] | None = None,
+    blocks: Iterable[Floats] = (),
 ) -> EegColumns:
-    """Choose the EEG columns by their labels, and name their channels. An unlabelled column has the label ``""``.
+    """Choose the EEG columns by their labels and values, and name their channels.
 
-    `candidates` are the columns that the format says may be EEG. ``--channels`` names, in order, either every column,
-    or every candidate, or the columns that would be chosen without it.
+    An unlabelled column has the label ``""``. `candidates` are the columns that the format says may be EEG. `blocks`
+    are as for `recognise_contents`, and are read only if no label names an electrode.
+
+    ``--channels`` names, in order, the first of these that is as long: the columns that their labels suggest, every
+    candidate, every column, and the columns that would be chosen without it.
     """
     everything = range(len(labels))
     pool = everything if candidates is None else candidates
+    electrodes, plausible = _columns_by_label(labels, pool)
+    signals = _without_other_inputs(labels, list(electrodes) or plausible)
+    contents = {} if electrodes else recognise_contents(blocks, signals)
+    unused = _unused_columns(labels, signals, contents)
+    contents = {index: held for index, held in contents.items() if held not in _QUIET or index in unused}
+    signals = [index for index in signals if index not in contents]
+    warning = ""
+
+    if overrides.channels is not None:
+        given = parse_channels(overrides.channels, "--channels")
+        with_dead = sorted(signals + unused[: max(len(given) - len(signals), 0)])
+        lists = (list(electrodes), plausible, pool, everything, with_dead)
+        if (fitting := next((columns for columns in lists if len(columns) == len(given)), None)) is None:
+            raise MismatchError(
+                f"--channels gives {len(given)} names for {len(signals)} signal columns. Name those in order, or all "
+                f"{len(labels)} columns with - for one to skip. They are: {_list_columns(labels, signals, contents)}."
+            )
+        chosen = {index: name for index, name in zip(fitting, given, strict=True) if name}
+        if electrodes and set(chosen.values()) <= set(electrodes.values()) and chosen != electrodes:
+            _refuse_reordering(chosen, electrodes)
+        suspects = {*contents, *electrodes, *(index for index in everything if _is_named_otherwise(labels[index]))}
+        if wrong := [index for index in chosen if index in suspects - {*signals, *unused}]:
+            named = ", and ".join(f"{_describe(index, labels, contents)} as {chosen[index]}" for index in wrong[:4])
+            warning = f"--channels names {named}. If that is not EEG, skip it with -."
+    elif not signals:
+        raise MismatchError(
+            f"it holds no EEG channel, only {', '.join(labels[:8]) or 'empty columns'}. "
+            "If some of those are EEG, name them with --channels."
+        )
+    else:
+        chosen = dict(zip(signals, _channel_names(labels, signals, electrodes), strict=True))
+        if unused:
+            left_out = ", ".join(_describe(index, labels, contents) for index in unused[:_MOST_LISTED])
+            warning = f"left out {left_out}. If that is a dead electrode, name it too with --channels."
+    known = _with_role_labels(labels, {index: held for index, held in contents.items() if index not in chosen})
+    return EegColumns(tuple(chosen), tuple(chosen.values()), bool(electrodes or overrides.channels), known, warning)
+
+
+def _columns_by_label(labels: Sequence[str], pool: Sequence[int]) -> tuple[dict[int, str], list[int]]:
+    """Return the electrode of each column that names one, and all the columns whose labels may be those of EEG."""
     electrodes = {index: name for index in pool if (name := electrode(labels[index]))} or _common_reference_electrodes(
         labels, pool
     )
     plausible = [index for index in pool if index in electrodes or not _NOT_EEG.search(labels[index])]
     if _are_connector_positions([labels[index] for index in plausible], len(electrodes)):
-        plausible = [index for index in plausible if not labels[index].upper().startswith(("EXG", "ERG", "PLET"))]
-        electrodes = {}
-    elif not electrodes:
+        return {}, [index for index in plausible if not labels[index].upper().startswith(("EXG", "ERG", "PLET"))]
+    if not electrodes:
         plausible = [index for index in plausible if "eeg" in labels[index].lower()] or plausible
+    return electrodes, plausible
 
-    if overrides.channels is not None:
-        given = parse_channels(overrides.channels, "--channels")
-        for columns in (list(electrodes), plausible, pool, everything):
-            if len(columns) == len(given):
-                chosen = {index: name for index, name in zip(columns, given, strict=True) if name}
-                if electrodes and set(chosen.values()) <= set(electrodes.values()) and chosen != electrodes:
-                    _refuse_reordering(chosen, electrodes)
-                return EegColumns(tuple(chosen), tuple(chosen.values()), named=True)
-        raise MismatchError(
-            f"--channels gives {len(given)} names for {len(electrodes) or len(plausible)} signal columns "
-            f"({len(labels)} columns in all). Name each in order, with - for one to skip."
-        )
 
-    if electrodes:
-        if twice := [name for name, count in Counter(electrodes.values()).items() if count > 1]:
-            raise MismatchError(
-                f"it has more than one column for {', '.join(twice)}. "
-                "Name the columns in order with --channels, with - for one to skip."
-            )
-        return EegColumns(tuple(electrodes), tuple(electrodes.values()), named=True)
-    if not plausible:
+def _is_named_otherwise(label: str) -> bool:
+    """Return whether a label names something other than scalp EEG. An AUX input is often an extra electrode."""
+    found = _NOT_EEG.search(label) or _ALSO_NOT_EEG.search(label) or _EXTERNAL_INPUT.fullmatch(label)
+    return bool(found) and "aux" not in label.lower()
+
+
+def _without_other_inputs(labels: Sequence[str], columns: Sequence[int]) -> list[int]:
+    """Return the columns without triggers and key presses, and without the extra inputs beside a cap."""
+
+    def is_extra(label: str) -> bool:
+        """Return whether a label is like EX1, or is like A2-A1 while the others have another reference."""
+        ears = _EAR_DIFFERENCE.search(label)
+        differs = ears and not all(ears["reference"] in labels[index] for index in columns)
+        return bool(differs or _EXTERNAL_INPUT.fullmatch(label))
+
+    kept = [index for index in columns if not _ALSO_NOT_EEG.search(labels[index])]
+    return [index for index in kept if not is_extra(labels[index])] or kept
+
+
+def _unused_columns(labels: Sequence[str], columns: Sequence[int], contents: dict[int, Content]) -> list[int]:
+    """Return the quiet columns that stand apart from the EEG. The other quiet ones are dead electrodes.
+
+    A column stands apart if the live ones are labelled alike and it is not. With no labels, it does if it comes after
+    them, together with a counter, a clock, a trigger or a sensor's three axes.
+    """
+    stems = {index: re.sub(r"\d", "", labels[index]) for index in columns}
+    live = [index for index in columns if index not in contents]
+    quiet = [index for index, held in sorted(contents.items()) if held in _QUIET]
+    if not quiet or len({stems[index] for index in live}) != 1:
+        return []
+    tail = [held for index, held in contents.items() if index > live[-1] and not stems[live[0]]]
+    has_tail = any(held not in _QUIET for held in tail) or tail.count(Content.FAINT) >= _SENSOR_AXES
+    return [index for index in quiet if stems[index] != stems[live[0]] or (has_tail and index > live[-1])]
+
+
+def _channel_names(labels: Sequence[str], signals: Sequence[int], electrodes: dict[int, str]) -> list[str]:
+    """Return the electrodes of the `signals`, or else their own labels, or else stand-ins."""
+    names = [electrodes.get(index, labels[index].strip()) for index in signals]
+    twice = [name for name, count in Counter(names).items() if count > 1]
+    if electrodes and twice:
         raise MismatchError(
-            f"it holds no EEG channel, only {', '.join(labels[:8]) or 'empty columns'}. "
-            "If some of those are EEG, name them with --channels."
+            f"it has more than one column for {', '.join(twice)}. "
+            "Name the columns in order with --channels, with - for one to skip."
         )
-    names = [labels[index].strip() for index in plausible]
-    if not all(names) or len(set(names)) < len(names):
-        names = [f"ch{number}" for number in range(1, len(plausible) + 1)]
-    return EegColumns(tuple(plausible), tuple(names), named=False)
+    return names if all(names) and not twice else [f"ch{number}" for number in range(1, len(names) + 1)]
+
+
+def _with_role_labels(labels: Sequence[str], contents: dict[int, Content]) -> tuple[str, ...]:
+    """Return the labels, with one that `roles` knows for each of `contents`. A named counter or clock goes first."""
+    names = {
+        Content.COUNTER: "Counter" if roles.counter_column(labels) is None else "Other",
+        Content.CLOCK: "Timestamp" if roles.time_column(labels) is None else "Other",
+        Content.TRIGGER: "Marker",
+    }
+    return tuple(names.get(contents[at], "Other") if at in contents else label for at, label in enumerate(labels))
+
+
+def _describe(index: int, labels: Sequence[str], contents: dict[int, Content]) -> str:
+    """Return a column's number, with its label and what it holds where those are known."""
+    notes = [repr(labels[index][:30])] * bool(labels[index]) + ([contents[index].value] if index in contents else [])
+    return f"column {index + 1} ({', '.join(notes)})" if notes else f"column {index + 1}"
+
+
+def _list_columns(labels: Sequence[str], signals: Sequence[int], contents: dict[int, Content]) -> str:
+    """List the columns in order for a message, as in ``1 a counter; 2-9 signal; 10 not EEG ('Battery')``."""
+    runs = []
+    kinds = {index: held.value for index, held in contents.items()} | dict.fromkeys(signals, "signal")
+    for kind, group in groupby(range(len(labels)), lambda index: kinds.get(index, "not EEG")):
+        run = list(group)
+        names = ", ".join(repr(labels[index][:30]) for index in run[:_MOST_LISTED] if labels[index])
+        numbers = f"{run[0] + 1}-{run[-1] + 1}" if len(run) > 1 else run[0] + 1
+        runs.append(f"{numbers} {kind} ({names})" if names else f"{numbers} {kind}")
+    return "; ".join(runs[:_MOST_LISTED])
 
 
 def _common_reference_electrodes(labels: Sequence[str], pool: Sequence[int]) -> dict[int, str]:

@@ -1,14 +1,22 @@
 """Turns a marker column or a trigger channel into markers."""
 
-from collections.abc import Iterable
+import re
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
 from ..errors import RecordingError
 from ..signal import Floats, Marker
+from . import roles
 
 MAX_MARKERS = 1_000_000
 _EMPTY_LABELS = ("", "nan", "n/a", "na")
+_JOINED_CODES = re.compile(r"\d+(:\d+)*")
+_DURATION = re.compile(r"\d{1,9}(\.\d*)?")
+_BIOSEMI_TRIGGER_VALUES = 2**16  # The bits above give the amplifier's state.
 
 
 class MarkerColumn:
@@ -44,6 +52,59 @@ class MarkerColumn:
         ]
 
 
+def event_markers(
+    labels: Sequence[str], eeg: Sequence[int], runs: Callable[[int], list[Marker]], others: Iterable[int] = ()
+) -> list[Marker]:
+    """Return the markers in a recording's event columns, and in `others` that its format says are such.
+
+    ``runs(index)`` returns a marker for each run of one value in that column. The columns in `eeg` give none.
+    """
+    detail = roles.event_detail_column(labels)
+    markers = []
+    for column in sorted({*roles.event_columns(labels), *others} - {*eeg, detail}):
+        label, found = labels[column].lower(), runs(column)
+        if label.endswith("valueint") and detail is not None:
+            found = _emotiv_intervals(found, runs(detail))
+        elif label == "event id":
+            found = _openvibe_events(found, [] if detail is None else runs(detail))
+        markers += found
+    return markers
+
+
+def _emotiv_intervals(values: list[Marker], indices: list[Marker]) -> list[Marker]:
+    """Join EmotivPRO's markers into intervals. A row with the index -N repeats the value of marker N, and ends it."""
+    onsets = [value.onset_s for value in values]
+    markers, started, indexed = [], {}, set()
+    for index in indices:
+        at = bisect_right(onsets, index.onset_s) - 1
+        has_value = at >= 0 and index.onset_s <= onsets[at] + values[at].duration_s
+        indexed |= {at} if has_value else set()
+        if not index.label.startswith("-"):
+            started[index.label] = len(markers)
+            markers.append(Marker(index.onset_s, values[at].label if has_value else "0"))
+        elif (start := started.pop(index.label[1:], None)) is not None:
+            markers[start] = replace(markers[start], duration_s=index.onset_s - markers[start].onset_s)
+    return markers + [value for at, value in enumerate(values) if at not in indexed]
+
+
+def _openvibe_events(events: list[Marker], durations: list[Marker]) -> list[Marker]:
+    """Split the events that OpenViBE has joined with colons, as in ``770:33025``, and give each its duration."""
+    written = {duration.onset_s: duration.label.replace(",", ".").split(":") for duration in durations}
+    markers = []
+    for event in events:
+        codes = event.label.split(":") if _JOINED_CODES.fullmatch(event.label) else [event.label]
+        for code, seconds in zip_longest(codes, written.get(event.onset_s, [])[: len(codes)], fillvalue=""):
+            stated_s = float(seconds) if _DURATION.fullmatch(seconds) else 0.0
+            markers.append(Marker(event.onset_s, code, stated_s or event.duration_s))
+    return markers
+
+
+def biosemi_codes(status: np.ndarray) -> Floats:
+    """Return the event codes in BioSemi's status word, which is Status in a BDF file and Trig1 in a stream."""
+    with np.errstate(invalid="ignore"):
+        return np.mod(status, _BIOSEMI_TRIGGER_VALUES, dtype=np.float64)
+
+
 def trigger_markers(blocks: Iterable[Floats], rate_hz: float) -> list[Marker]:
     """Return the markers in a trigger channel, which holds event codes and is 0 between them."""
     column = MarkerColumn()
@@ -59,5 +120,5 @@ def marker_label(value: object) -> str:
     return whole if whole.removeprefix("-").isdigit() and not fraction.strip("0") else text
 
 
-def sorted_by_onset(markers: list[Marker]) -> tuple[Marker, ...]:
+def sorted_by_onset(markers: Iterable[Marker]) -> tuple[Marker, ...]:
     return tuple(sorted(markers, key=lambda marker: marker.onset_s))

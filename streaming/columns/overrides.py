@@ -19,12 +19,14 @@ class SignalOverrides:
     rate_hz : float or None
         The sampling rate in Hz, from 16 to 50,000. It replaces the declared rate, and nothing is resampled.
     unit : str or None
-        The unit of the stored values, such as ``"uV"``, ``"mV"`` or ``"V"``. They are converted to microvolts.
+        The unit of the stored values: ``"nV"``, ``"uV"``, ``"mV"`` or ``"V"``. They are converted to microvolts.
     board : str or None
         The BrainFlow board that wrote a file with no column names, such as ``"cyton"``.
     channels : str or None
         The electrodes in column order, such as ``"AF3,F7,-,F3"``, where ``-`` skips a column. A montage such as
         ``"epoc"`` stands for its electrodes.
+    stream : str or None
+        The name, source id or number of the stream to read from an XDF file. It is given after the file's path.
 
     Raises
     ------
@@ -36,12 +38,13 @@ class SignalOverrides:
     unit: str | None = None
     board: str | None = None
     channels: str | None = None
+    stream: str | None = None
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
             raise OptionError(f"--rate must be from {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, not {self.rate_hz:g}.")
         if self.unit is not None and microvolts_per(self.unit) is None:
-            raise OptionError(f"--unit must be uV, mV or V, not {self.unit!r}.")
+            raise OptionError(f"--unit must be nV, uV, mV or V, not {self.unit!r}.")
         if self.channels is not None:
             parse_channels(self.channels, "--channels")
 

@@ -2,28 +2,33 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from ..electrodes import electrode
 from ..errors import MismatchError
 from ..signal import MIN_RATE_HZ, Floats, SignalInfo
 from .eeg_columns import EegColumns, choose_columns
+from .markers import biosemi_codes
 from .overrides import SignalOverrides
-from .roles import counter_column, event_columns, interpolated_column
+from .roles import UNICORN_LABELS, counter_column, event_columns, interpolated_column
 from .units import microvolts_per
 
 FORMAT = 1
 """The version of the streams that emostream records and publishes."""
 
 _EEG_TYPES = ("eeg", "exg")
+_EVENT_TYPES = ("trigger", "stim", "marker", "markers")
 _OTHER_TYPES = re.compile(
     r"quality|motion|power|metric|fft|spectr|impedance|marker|emotion|acc|gyro|ppg|telemetry", re.IGNORECASE
 )
 _EMOTIV_DERIVED_NAMES = re.compile(r"-((Contact|EEG).Quality|Motion|Band.Power|Performance.Metrics)\b")
+_UNICORN_RATE_HZ = 250
 _OPENBCI_FFT_BINS = 125
 _OPENBCI_CHANNEL_COUNTS = (4, 8, 16)
 
@@ -66,6 +71,20 @@ class StreamDescription:
     def is_raw_eeg(self) -> bool:
         """Whether the stream has the type EEG or ExG, and is not a derived stream that a vendor also calls EEG."""
         return self.type.strip().lower() in _EEG_TYPES and not self.is_other_signal
+
+    @property
+    def has_eeg_columns(self) -> bool:
+        """Whether a stream of an unfamiliar type holds EEG, to judge by its columns."""
+        kinds = [kind.lower() for kind in self.column_values("type")]
+        has_eeg = "eeg" in kinds or 2 * sum(electrode(label) is not None for label in self.labels) >= len(kinds) > 0
+        return (has_eeg or self.is_unicorn) and not self.is_other_signal
+
+    @property
+    def is_unicorn(self) -> bool:
+        """Whether the stream is g.tec's UnicornLSL with all signals in one, which describes none of its columns."""
+        is_named_so = self.type == "Data" or self.name.lower().startswith(("un-", "unicorn"))
+        has_its_shape = (self.channel_count, self.rate_hz) == (len(UNICORN_LABELS), _UNICORN_RATE_HZ)
+        return is_named_so and has_its_shape and not any(self.labels)
 
     @property
     def is_other_signal(self) -> bool:
@@ -111,29 +130,42 @@ class ColumnLayout:
     interpolated_column: int | None = None
     """The column that is not 0 where the sender interpolated a lost sample."""
     event_columns: tuple[int, ...] = ()
-    unit_known: bool = True
+    unit_uv: float | None = 1.0
+    """Microvolts per unit, as the user or the sender states it. None if microvolts are only assumed."""
 
     def eeg(self, rows: np.ndarray) -> Floats:
         """Return the EEG in ``(samples, columns)`` rows as ``(samples, channels)``, in microvolts."""
         with np.errstate(all="ignore"):
             return np.multiply(rows.take(self.columns.indices, axis=1), self.scale_uv, dtype=np.float64)
 
+    def event_codes(self, rows: np.ndarray, column: int) -> Floats:
+        """Return the codes in one of the `event_columns` of these rows."""
+        is_biosemi = self.columns.labels[column : column + 1] == ("Trig1",)
+        return biosemi_codes(rows[:, column]) if is_biosemi else rows[:, column].astype(np.float64)
 
-def eeg_layout(description: StreamDescription, overrides: SignalOverrides) -> ColumnLayout:
-    """Choose a stream's EEG columns and their scale. Errors begin "it ...", for the caller to name the stream."""
+
+def eeg_layout(
+    description: StreamDescription, overrides: SignalOverrides, blocks: Iterable[Floats] = ()
+) -> ColumnLayout:
+    """Choose a stream's EEG columns and their scale. Errors begin "it ...", for the caller to name the stream.
+
+    `blocks` are the stream's rows, for `choose_columns`.
+    """
     labels = description.labels
-    events = event_columns(labels)
-    types = description.column_values("type")
-    candidates = [index for index, kind in enumerate(types) if kind.lower() in ("", *_EEG_TYPES)]
+    types = [kind.lower() for kind in description.column_values("type")]
+    events = [index for index, kind in enumerate(types) if kind in _EVENT_TYPES]
+    candidates = [index for index, kind in enumerate(types) if kind in ("", *_EEG_TYPES)]
     resolution = _neuroscan_resolution(description)
     if resolution and not any(labels) and description.channel_count > 1:
         events = [description.channel_count - 1]
         candidates = list(range(description.channel_count - 1))
+    elif description.is_unicorn:
+        labels, overrides = UNICORN_LABELS, replace(overrides, channels=overrides.channels or "unicorn")
 
     if description.from_emostream and not overrides.channels and _is_unnamed(description):
-        columns = EegColumns(tuple(range(len(labels))), tuple(labels), named=False)
+        columns = EegColumns(tuple(range(len(labels))), tuple(labels), False, tuple(labels))
     else:
-        columns = choose_columns(labels, overrides, candidates or None)
+        columns = choose_columns(labels, overrides, candidates or None, () if description.from_emostream else blocks)
 
     units = [
         overrides.scale_uv or _microvolts_per_lsl_unit(unit) for unit in description.column_values("unit", "units")
@@ -148,13 +180,14 @@ def eeg_layout(description: StreamDescription, overrides: SignalOverrides) -> Co
             "it sends whole numbers with no unit or scale, so they may be amplifier counts. "
             "Have the sender give microvolts, or give --unit uV if it does."
         )
+    stated = [units[index] for index in columns.indices]
     return ColumnLayout(
         columns=columns,
         scale_uv=np.array([(units[index] or 1.0) * (factors[index] or 1.0) for index in columns.indices]),
-        counter_column=counter_column(labels),
-        interpolated_column=interpolated_column(labels),
-        event_columns=tuple(index for index in events if index not in columns.indices),
-        unit_known=description.is_integer or all(units[index] for index in columns.indices),
+        counter_column=counter_column(columns.labels),
+        interpolated_column=interpolated_column(columns.labels),
+        event_columns=tuple(sorted({*events, *event_columns(columns.labels)} - set(columns.indices))),
+        unit_uv=stated[0] if all(stated) else 1.0 if description.is_integer else None,
     )
 
 

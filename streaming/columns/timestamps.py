@@ -19,6 +19,7 @@ SAME_GAP_SAMPLES = 32
 """Gaps within this many samples are one gap: a counter and a clock may place it a packet apart."""
 LONGEST_CHUNK_S = 2.5
 """The longest chunk that a live sender timestamps as a whole. EmotivPRO can send 2 s at a time."""
+TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 
 _STEPS_TO_TRUST = 100
 _IGNORE_AFTER_JITTER_S = 10.0
@@ -26,6 +27,11 @@ _MUSE_PACKET = 12
 _MUSE_JITTER = 3.0  # samples by which refitting its line moves muselsl's timestamps
 _MUSE_IGNORE_AFTER_JITTER_S = 2.0
 _MUSELSL_OVERCOUNT = 2  # packets that muselsl adds to every loss
+
+
+def unix_time_unit_s(stamp: float) -> float | None:
+    """Return the seconds per unit that make a number a Unix time from 2001 to 2096, or None if none does."""
+    return next((unit_s for unit_s in TIME_UNITS_S if 1e9 < stamp * unit_s < 4e9), None)
 
 
 def seconds_per_unit(stamped: float, true_s: float) -> float:

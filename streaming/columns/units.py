@@ -1,22 +1,23 @@
 """Converts voltage units, and notices values that cannot be EEG in microvolts."""
 
-import logging
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import RecordingError
 from ..signal import Floats
-
-logger = logging.getLogger("emostream")
 
 _MICROVOLTS = {
     "nv": 1e-3, "nanovolt": 1e-3, "uv": 1.0, "\u03bcv": 1.0, "microvolt": 1.0,
     "mv": 1e3, "millivolt": 1e3, "v": 1e6, "volt": 1e6,
 }  # fmt: skip
+_NAMES = {-3: ("nV", "nanovolts"), 0: ("uV", "microvolts"), 3: ("mV", "millivolts"), 6: ("V", "volts")}
 # Within a second, EEG deviates 3 to 100 uV from its mean, and even an amplifier's own noise deviates about 1 uV.
 _LEAST_SWING_UV = 0.25
-_MOST_SWING_UV = 200_000.0
+# Mains hum and drift can be a thousand times the EEG, so a large signal is judged between them. There, the quieter
+# channels of public recordings have 1 to 41 uV.
+_RHYTHM_BAND_HZ = (4.0, 30.0)
+_MOST_RHYTHM_UV = 300.0
+_MOST_OFFSET_UV = 1e6
 
 
 def microvolts_per(unit: str) -> float | None:
@@ -24,29 +25,42 @@ def microvolts_per(unit: str) -> float | None:
     return _MICROVOLTS.get(unit.strip().casefold().removesuffix("s"))
 
 
-def check_unit(origin: object, probes: Iterable[Floats], *, unit_known: bool) -> None:
-    """Refuse tiny values that come with no unit, and warn of any other amplitude that is unlike EEG.
+def unit_problem(probes: Sequence[Floats], rate_hz: float, unit_uv: float | None) -> str | None:
+    """Say why values are too small or too large for EEG, with the remedy. Return "" if they fit, and None if flat.
 
-    `probes` are ``(samples, channels)`` stretches of up to a second, supposedly in microvolts. Volts would otherwise
-    pass for a flat signal. A warning starts with `origin`.
+    `probes` are ``(samples, channels)`` stretches of up to a second, converted at `unit_uv` microvolts per stored unit.
+    That is None if the unit is unknown, and microvolts were assumed.
     """
-    swing = _typical_swing(probes)
-    if 0 < swing < _LEAST_SWING_UV and not unit_known:
-        unit, name = ("V", "volts") if swing < _LEAST_SWING_UV / 1000 else ("mV", "millivolts")
-        raise RecordingError(
-            f"it names no unit, and its values vary by only {swing:.2g}, so they look like {name}. "
-            f"Give --unit {unit}, or --unit uV if they are microvolts."
-        )
-    if 0 < swing < _LEAST_SWING_UV or swing > _MOST_SWING_UV:
-        logger.warning(
-            f"{origin}: its signal varies by {swing:.2g} uV, where EEG varies by tens. "
-            "If the unit is wrong, give the true one with --unit."
-        )
-
-
-def _typical_swing(probes: Iterable[Floats]) -> float:
-    """Return the median standard deviation of a channel in a probe, ignoring flat channels and lost values."""
     columns = ((column[np.isfinite(column)], len(probe)) for probe in probes for column in probe.T)
-    swings = np.array([(values - values[0]).std() for values, length in columns if len(values) > length / 2])
-    swings = swings[np.isfinite(swings) & (swings > 0)]
-    return float(np.median(swings)) if len(swings) else 0.0
+    live = [values for values, length in columns if len(values) > length / 2 and 0 < np.ptp(values) < 1e100]
+    if not live:
+        return None
+    swing = np.median([(values - values[0]).std() for values in live])
+    rhythm = np.quantile([_rhythm_amplitude(values, rate_hz) for values in live], 0.25)
+    offset = np.median([abs(values.mean()) for values in live])
+    if swing < _LEAST_SWING_UV:
+        cause, shift = f"vary by only {swing:.2g} uV", 6 if swing < _LEAST_SWING_UV / 1000 else 3
+    elif rhythm > _MOST_RHYTHM_UV or offset > _MOST_OFFSET_UV:
+        cause = f"vary by {swing:.2g} uV" if rhythm > _MOST_RHYTHM_UV else f"lie around {offset:.2g} uV"
+        shift = -6 if rhythm > 1000 * _MOST_RHYTHM_UV else -3
+    else:
+        return ""
+    problem = f"its values {cause}, unlike EEG"
+    if not (likely := _NAMES.get(round(np.log10(unit_uv or 1.0)) + shift)):
+        return f"{problem}. If the unit is wrong, give the true one with --unit."
+    otherwise = " Amplifier counts need scaling first, and loose electrodes can look the same." if shift < 0 else ""
+    if unit_uv:
+        return f"{problem}. If they are really {likely[1]}, give --unit {likely[0]}.{otherwise}"
+    return (
+        f"it names no unit, and {problem}, so they look like {likely[1]}. "
+        f"Give --unit {likely[0]}, or --unit uV if they are microvolts.{otherwise}"
+    )
+
+
+def _rhythm_amplitude(values: Floats, rate_hz: float) -> float:
+    """Return the root mean square of the values within `_RHYTHM_BAND_HZ`."""
+    window = np.hanning(len(values) + 2)[1:-1]
+    frequencies = np.fft.rfftfreq(len(values), 1 / rate_hz)
+    spectrum = np.fft.rfft((values - values.mean()) * window)
+    in_band = spectrum[(frequencies >= _RHYTHM_BAND_HZ[0]) & (frequencies <= _RHYTHM_BAND_HZ[1])]
+    return float(np.sqrt(2 * np.sum(np.abs(in_band) ** 2) / (len(values) * np.sum(window**2))))

@@ -1,13 +1,17 @@
 """The `Recording` that every reader returns, whatever the file's format."""
 
+import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from ..columns.units import check_unit
+from ..columns.units import unit_problem
+from ..errors import RecordingError
 from ..signal import Chunk, Floats, Marker, SignalInfo
+
+logger = logging.getLogger("emostream")
 
 NO_SAMPLES = "it holds no samples. Check that the recording was started and saved."
 _BLOCK_VALUES = 250_000
@@ -78,9 +82,15 @@ def array_recording(path: Path, format: str, info: SignalInfo, samples: np.ndarr
     return Recording(path, format, info, len(samples), lambda start, stop: samples[start:stop].astype(np.float64))
 
 
-def check_amplitude(recording: Recording, *, unit_known: bool) -> Recording:
-    """Apply `check_unit` to a few seconds from all over a recording, and return the recording."""
+def check_amplitude(recording: Recording, unit_uv: float | None) -> Recording:
+    """Look for a `unit_problem` all over a recording, and return the recording.
+
+    A problem is an error if the unit is unknown, and otherwise a warning.
+    """
     span = min(recording.length, round(recording.info.rate_hz), 1000)
     starts = np.unique(np.linspace(0, recording.length - span, _UNIT_PROBES).astype(int)).tolist() if span > 1 else []
-    check_unit(recording.path, [recording.read(start, start + span) for start in starts], unit_known=unit_known)
+    if problem := unit_problem([recording.read(at, at + span) for at in starts], recording.info.rate_hz, unit_uv):
+        if unit_uv is None:
+            raise RecordingError(problem)
+        logger.warning(f"{recording.path}: {problem}")
     return recording

@@ -67,7 +67,7 @@ class BrainFlowSource(DeviceSource):
         self._info = SignalInfo(rate_hz, self._columns.channels, self._columns.named)
 
     def open(self) -> SignalInfo:
-        self._check_port()
+        latency_warning = self._check_port()
         self._shim = self._brainflow.BoardShim(self._id, self.parameters)
         try:
             self._shim.prepare_session()
@@ -77,8 +77,8 @@ class BrainFlowSource(DeviceSource):
             self._shim.start_stream(round(_RING_S * self._info.rate_hz))
         except self._brainflow.BrainFlowError as error:
             raise self._error_for(error.exit_code) from None
-        layout = ColumnLayout(self._columns, self._scale_uv, counter_column=self._board.counter_row)
-        self._start_decoding(layout, RowDecoder(layout, self._info.rate_hz))
+        layout = ColumnLayout(self._columns, self._scale_uv, self._board.counter_row, unit_uv=self._scale_uv[0])
+        self._start_decoding(layout, RowDecoder(layout, self._info.rate_hz), self._info.rate_hz, latency_warning)
         return self._info
 
     def check(self, silent_s: float) -> None:
@@ -129,17 +129,17 @@ class BrainFlowSource(DeviceSource):
             raise OptionError(f"brainflow:playback_file: there is no file {parameters.file!r}. Give one as file=PATH.")
         return parameters
 
-    def _check_port(self) -> None:
-        """Raise if the serial port is missing or unusable, and set `warning` if it will deliver in bursts."""
+    def _check_port(self) -> str:
+        """Raise if the serial port is missing or unusable, and return a warning if it will deliver in bursts."""
         if not self.parameters.serial_port or sys.platform == "win32":
-            return
+            return ""
         port = Path(self.parameters.serial_port)
         if not port.exists():
             others = "".join(f" There is {other}." for other in serial_ports()[:3])
             raise SourceAbsent(f"there is no serial port {port}. Plug in the dongle, or correct serial_port.{others}")
         if refusal := port_access_problem(port):
             raise SourceError(refusal)
-        self.warning = port_latency_warning(port)
+        return port_latency_warning(port)
 
     def _error_for(self, exit_code: int) -> SourceError:
         """Return the error, with a remedy, that stands for one of BrainFlow's exit codes."""

@@ -155,7 +155,7 @@ class RowDecoder:
         """Add a marker wherever an event column changes to a new positive code."""
         if not self._layout.event_columns:
             return
-        codes = rows.take(self._layout.event_columns, axis=1)
+        codes = np.column_stack([self._layout.event_codes(rows, column) for column in self._layout.event_columns])
         before, self._events = np.vstack((self._events, codes[:-1])), codes[-1]
         self._markers += [
             Marker(int(places[row]) / self._rate_hz, marker_label(codes[row, column]))

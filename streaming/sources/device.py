@@ -1,17 +1,22 @@
 """The base class of LSL streams and BrainFlow boards, which send timestamped rows at their own pace."""
 
+import logging
 import time
 from abc import abstractmethod
 
 import numpy as np
 
 from ..columns.stream_description import ColumnLayout
+from ..columns.units import unit_problem
 from ..errors import SourceAbsent
 from ..signal import Chunk, Floats, Marker
 from .base import Source
 from .decoding import RowDecoder
 
+logger = logging.getLogger("emostream")
+
 _READ_WAIT_S = 0.1
+_UNIT_PROBE_S = 2
 
 
 class DeviceSource(Source):
@@ -30,9 +35,33 @@ class DeviceSource(Source):
     def _make_chunk(self, samples: Floats, timestamps: Floats) -> Chunk:
         """Wrap ``(samples, channels)`` in microvolts as a chunk, with the contact and timestamps that apply."""
 
-    def _start_decoding(self, layout: ColumnLayout, decoder: RowDecoder) -> None:
-        """Set the column layout and the decoder for a new connection."""
-        self._layout, self._decoder = layout, decoder
+    def _start_decoding(self, layout: ColumnLayout, decoder: RowDecoder, rate_hz: float, warning: str = "") -> None:
+        """Set the column layout and the decoder for a new connection, and its `warning`."""
+        self._layout, self._decoder, self._rate_hz = layout, decoder, rate_hz
+        self._unit_probe: list[Floats] | None = []
+        self._unit_probe_length = 0
+        self.warning = self._connection_warning = layout.columns.warning or warning
+        if layout.columns.warning:
+            logger.warning(f"{self.name}: {self.warning}")
+
+    def _check_unit(self, samples: Floats) -> None:
+        """Set `warning` while the amplitude suggests a wrong unit. Once it has been that of EEG, stop looking.
+
+        Otherwise volts taken for microvolts would only look like a flat signal.
+        """
+        if self._unit_probe is None:
+            return
+        self._unit_probe.append(samples.copy())
+        self._unit_probe_length += len(samples)
+        if self._unit_probe_length >= _UNIT_PROBE_S * self._rate_hz:
+            seconds = np.array_split(np.concatenate(self._unit_probe), int(self._unit_probe_length / self._rate_hz))
+            problem = unit_problem(seconds, self._rate_hz, self._layout.unit_uv)
+            self._unit_probe, self._unit_probe_length = None if problem == "" else [], 0
+            if problem == "":
+                self.warning = self._connection_warning
+            elif problem and self.warning == self._connection_warning:
+                self.warning = problem
+                logger.warning(f"{self.name}: {problem}")
 
     def read(self) -> list[Chunk | Marker]:
         items: list[Chunk | Marker] = []
@@ -45,7 +74,9 @@ class DeviceSource(Source):
                 return items + self._decoder.finish()  # The next read raises it again.
             now = time.monotonic()
             if len(timestamps):
-                self._decoder.push(rows, timestamps, self._make_chunk(self._layout.eeg(rows), timestamps), now)
+                samples = self._layout.eeg(rows)
+                self._check_unit(samples)
+                self._decoder.push(rows, timestamps, self._make_chunk(samples, timestamps), now)
                 self.rate_confirmed = self._decoder.rate_confirmed
             items += self._decoder.take(now)
             # Returning nothing while samples are held back would be mistaken for a stall.

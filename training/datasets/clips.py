@@ -94,7 +94,7 @@ def _open_clip(
                 return np.ascontiguousarray(block, dtype=np.float64) * (overrides.scale_uv or 1.0)
 
             recording = Recording(path, layout.name, info, length, read)
-            return check_amplitude(recording, unit_known=overrides.unit is not None)
+            return check_amplitude(recording, overrides.scale_uv)
 
     return Recording(path, layout.name, info, length, lambda start, stop: loaded().read(start, stop))
 

@@ -10,15 +10,16 @@ To add a format, write a module in this folder with the function below, and add 
   columns, and applies ``overrides.channels``. ``overrides.scale_uv`` is the microvolts per stored unit.
 - The recording's ``read(start, stop)`` returns ``(samples, channels)``, float64, in microvolts, with NaN for a lost
   value. `open_recording` calls it only with ``0 <= start < stop <= length``, in any order.
-- Markers are sorted, and are timed in seconds from the first sample.
-- If the file has a counter or timestamps, `find_losses` and `with_losses` turn lost samples into NaN and gaps.
-- `check_amplitude`, as the last step, catches values that are not in the unit that was assumed.
+- Markers are timed in seconds from the first sample. `event_markers` finds those in trigger columns.
+- `finish_recording`, as the last step, adds the markers of a file beside the recording, turns what `find_losses` found
+  into NaN and gaps, and catches values that are not in the unit that was assumed.
 - A bad file raises `RecordingError` with a cause and a remedy. The message begins "it ...", and `open_recording` puts
   the path before it. `OSError` and `MemoryError` need no handling.
 """
 
+import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,11 +27,13 @@ import numpy as np
 
 from ...columns.overrides import SignalOverrides
 from ...errors import RecordingError, errors_from
+from ...files.archives import ARCHIVE_SUFFIXES
 from ...signal import Floats
-from ..recording import NO_SAMPLES, Recording
+from ..recording import Recording
+from .archived import UnpackedRecording
 from .formats import RECORDING_SUFFIXES, find_reader
 
-__all__ = ["RECORDING_SUFFIXES", "open_recording"]
+__all__ = ["RECORDING_SUFFIXES", "open_recording", "split_address"]
 
 
 def open_recording(path: Path, overrides: SignalOverrides = SignalOverrides()) -> Recording:  # noqa: B008 (it is frozen)
@@ -40,6 +43,7 @@ def open_recording(path: Path, overrides: SignalOverrides = SignalOverrides()) -
     ----------
     path : Path
         A file whose suffix is in `RECORDING_SUFFIXES`. For a format with several files, this is the header file.
+        The path may go on into an archive or an XDF file, as `split_address` explains.
     overrides : SignalOverrides
         The rate, unit, board or channel names, where the file lacks them or has them wrong.
 
@@ -55,23 +59,37 @@ def open_recording(path: Path, overrides: SignalOverrides = SignalOverrides()) -
         If the file cannot be used, now or in a later read. The message starts with the path.
     """
     with _reading_errors(path):
-        recording = find_reader(path)(path, overrides)
-        if not recording.length:
-            raise RecordingError(NO_SAMPLES)
+        file, inner = split_address(path)
+        unpacked = UnpackedRecording(file, inner) if file.suffix.lower() in ARCHIVE_SUFFIXES else None
+    if unpacked:
+        file, inner = unpacked.path, unpacked.inner
+
+    with _reading_errors(path), unpacked.while_opening() if unpacked else nullcontext():
+        if inner and file.suffix.lower() != ".xdf":
+            raise FileNotFoundError
+        recording = find_reader(file)(file, replace(overrides, stream=inner or None))
 
     def guarded(read: Callable[[int, int], Floats]) -> Callable[[int, int], Floats]:
         """Wrap a reader's function so that it clips its range and names the file in errors."""
 
         def read_clipped(start: int, stop: int) -> Floats:
             start, stop = max(start, 0), min(stop, recording.length)
-            with _reading_errors(path):
+            with _reading_errors(path), unpacked.messages_renamed() if unpacked else nullcontext():
                 return read(start, stop) if start < stop else np.empty((0, len(recording.info.channels)))
 
         return read_clipped
 
     contact = recording.read_contact and guarded(recording.read_contact)
     gaps = {index: dropped for index, dropped in sorted(recording.gaps.items()) if 0 < index < recording.length}
-    return replace(recording, read=guarded(recording.read), read_contact=contact, gaps=gaps)
+    return replace(recording, path=path, read=guarded(recording.read), read_contact=contact, gaps=gaps)
+
+
+def split_address(path: Path) -> tuple[Path, str]:
+    """Split a path such as ``study.zip/s01/rest.edf`` or ``two.xdf/NAME`` into the file, and what to read within it."""
+    for file in path.parents:
+        if file.suffix.lower() in (*ARCHIVE_SUFFIXES, ".xdf") and os.path.isfile(file):  # noqa: PTH113 (never raises)
+            return file, path.relative_to(file).as_posix()
+    return path, ""
 
 
 @contextmanager

@@ -12,21 +12,21 @@ import numpy as np
 
 from ...columns import roles
 from ...columns.eeg_columns import choose_columns
-from ...columns.markers import sorted_by_onset, trigger_markers
+from ...columns.markers import biosemi_codes, event_markers, trigger_markers
 from ...columns.overrides import SignalOverrides
 from ...columns.units import microvolts_per
 from ...electrodes import electrode
 from ...errors import RecordingError
 from ...signal import Floats, Marker, SignalInfo
-from ..recording import Recording, check_amplitude
+from ..recording import Recording
 from .edf_file import EdfFile, EdfSignal
-from .losses import find_losses, with_losses
+from .finishing import finish_recording
+from .losses import find_losses
 
 logger = logging.getLogger("emostream")
 
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _ANNOTATION = re.compile(r"([-+]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14(.*)", re.DOTALL)
-_BIOSEMI_TRIGGER_BITS = 0xFFFF  # The bits above give the amplifier's state.
 _SCAN_SAMPLES = 2**18
 
 
@@ -34,9 +34,9 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     """Open an EDF or BDF file. EEG channels whose rate differs from the commonest one are left out."""
     file = EdfFile(path)
     labels = [signal.label for signal in file.signals]
-    columns = choose_columns(
-        labels, overrides, [index for index, signal in enumerate(file.signals) if _may_be_eeg(signal)]
-    )
+    candidates = [index for index, signal in enumerate(file.signals) if _may_be_eeg(signal)]
+    columns = choose_columns(labels, overrides, candidates, _row_blocks(file))
+    labels = columns.labels
     chosen = dict(zip(columns.indices, columns.channels, strict=True))
     per_record = mode(file.signals[index].per_record for index in chosen)
     others = [name for index, name in chosen.items() if file.signals[index].per_record != per_record]
@@ -56,7 +56,11 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     scales = [overrides.scale_uv or microvolts_per(signal.unit) for signal in eeg]
     scale_uv = np.array([scale or 1.0 for scale in scales])
     markers, breaks = _read_annotations(file, per_record, info.rate_hz)
-    labels_at_eeg_rate = [signal.label if signal.per_record == per_record else "" for signal in file.signals]
+
+    def runs(index: int) -> list[Marker]:
+        signal = file.signals[index]
+        return trigger_markers(_code_blocks(file, signal), info.rate_hz * signal.per_record / per_record)
+
     recording = Recording(
         path,
         ("BDF" if file.is_bdf else "EDF") + ("+" if file.is_plus else ""),
@@ -64,11 +68,13 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         file.records * per_record,
         lambda start, stop: (file.digital(eeg, start, stop) * gain + offset) * scale_uv,
         _contact_reader(file, roles.contact_columns(labels, list(chosen)), per_record),
-        sorted_by_onset(markers + _trigger_channel_markers(file, per_record, info.rate_hz)),
+        (*markers, *event_markers(labels, columns.indices, runs)),
         dict.fromkeys(breaks, 0),
     )
-    losses = find_losses(labels_at_eeg_rate, lambda index: _code_blocks(file, file.signals[index]))
-    return check_amplitude(with_losses(recording, losses), unit_known=all(scales))
+    at_eeg_rate = [label * (each.per_record == per_record) for label, each in zip(labels, file.signals, strict=True)]
+    losses = find_losses(at_eeg_rate, lambda index: _code_blocks(file, file.signals[index]))
+    declared_hz = per_record / file.record_s if file.record_s > 0 else None
+    return finish_recording(recording, columns, losses, scales[0] if all(scales) else None, declared_hz)
 
 
 def _may_be_eeg(signal: EdfSignal) -> bool:
@@ -86,7 +92,7 @@ def _gain_and_offset(signal: EdfSignal) -> tuple[float, float]:
 
 
 def _checked_calibration(path: Path, file: EdfFile, eeg: list[EdfSignal]) -> tuple[Floats, Floats]:
-    """Return the gain and offset of each EEG signal, and refuse a header with an impossible or empty range."""
+    """Return the gain and offset of each EEG signal. One whose range is empty is flat, as a dead electrode is."""
     gain, offset = np.array([_gain_and_offset(signal) for signal in eeg]).T
     bits = 8 * file.sample_bytes
     impossible = np.array([max(map(abs, signal.digital_range)) > 2**bits for signal in eeg])
@@ -96,12 +102,14 @@ def _checked_calibration(path: Path, file: EdfFile, eeg: list[EdfSignal]) -> tup
             f"its header gives {names} a digital range that {bits} bits cannot hold, so their scale is unknown. "
             "Export it again from a newer version of the recording program, or as CSV."
         )
-    if unscaled := [signal.label for signal, value in zip(eeg, offset, strict=True) if not math.isfinite(value)]:
-        raise RecordingError(
-            f"its header gives {', '.join(unscaled)} an empty or unreadable range, so their scale is unknown. "
-            "Export it again, or skip them with - in --channels."
-        )
-    return gain, offset
+    is_unscaled = ~np.isfinite(offset)
+    if unscaled := ", ".join(signal.label for signal, wrong in zip(eeg, is_unscaled, strict=True) if wrong):
+        problem = f"its header gives {unscaled} an empty or unreadable range"
+        if is_unscaled.all():
+            raise RecordingError(f"{problem}, so their scale is unknown. Export it again.")
+        logger.warning(f"{path}: {problem}, as converters do for a dead electrode. Each is read as a flat channel.")
+    level = np.nan_to_num([signal.physical_range[0] for signal in eeg], posinf=0, neginf=0)
+    return np.where(is_unscaled, 0, gain), np.where(is_unscaled, level, offset)
 
 
 def _contact_reader(
@@ -128,16 +136,17 @@ def _code_blocks(file: EdfFile, signal: EdfSignal) -> Iterator[Floats]:
     for start in range(0, length, _SCAN_SAMPLES):
         stored = file.digital([signal], start, min(start + _SCAN_SAMPLES, length))[:, 0]
         is_status = file.is_bdf and signal.label.lower() == "status"
-        yield np.round(stored & _BIOSEMI_TRIGGER_BITS if is_status else stored * gain + offset).astype(np.float64)
+        yield biosemi_codes(stored) if is_status else np.round(stored * gain + offset).astype(np.float64)
 
 
-def _trigger_channel_markers(file: EdfFile, per_record: int, rate_hz: float) -> list[Marker]:
-    """Return the markers in all of the file's trigger channels."""
-    markers = []
-    for index in roles.event_columns([signal.label for signal in file.signals]):
-        signal = file.signals[index]
-        markers += trigger_markers(_code_blocks(file, signal), rate_hz * signal.per_record / per_record)
-    return markers
+def _row_blocks(file: EdfFile) -> Iterator[Floats]:
+    """Yield the physical values of all the signals as ``(samples, signals)`` blocks, if they share one rate."""
+    signals = [signal for signal in file.signals if signal.label not in _ANNOTATION_LABELS]
+    if len({signal.per_record for signal in signals}) == 1 and signals == file.signals[: len(signals)]:
+        gain, offset = np.array([_gain_and_offset(signal) for signal in signals]).T
+        length, step = file.records * signals[0].per_record, max(_SCAN_SAMPLES // len(signals), 1)
+        for start in range(0, length, step):
+            yield file.digital(signals, start, min(start + step, length)) * gain + offset
 
 
 def _read_annotations(file: EdfFile, per_record: int, rate_hz: float) -> tuple[list[Marker], list[int]]:

@@ -6,8 +6,8 @@ MNE's reader is not used, because in these cases it returns a wrong or altered s
 - It joins the records of a discontinuous file (EDF+D) end to end, so windows would span the breaks. Annotations keep
   their clock times, so those after a break are misplaced or dropped.
 - It takes a unit that it does not know for volts. With ``uv``, ``UV`` or no unit, values are a million times too large.
-- It applies a digital range that the samples' 16 bits cannot hold, as in some Emotiv exports, and it accepts an empty
-  physical range. Those channels get a wrong scale.
+- It applies a digital range that the samples' 16 bits cannot hold, as in some Emotiv exports, and it invents a scale
+  for an empty range. Those channels get a wrong scale.
 - It resamples every signal to the highest rate among those that it reads, so a faster ECG changes the EEG's rate.
 - It reads a file that is shorter than its header states, with only a warning.
 
@@ -55,8 +55,12 @@ class EdfFile:
         with path.open("rb") as file:
             head = file.read(256)
             self.is_bdf = head.startswith(b"\xffBIOSEMI")
+            # Some programs write a date in place of the version. The header's size shows the format as well.
+            has_its_size = _parse_number(head[184:192]) == 256 * (_parse_number(head[252:]) + 1)
             if not self.is_bdf and _parse_text(head[:8]) != "0":
-                raise RecordingError("it does not begin as an EDF or BDF file does. Check its format and its name.")
+                if not has_its_size:
+                    raise RecordingError("it does not begin as an EDF or BDF file does. Check its format and its name.")
+                self.is_bdf = head[192:].startswith((b"24BIT", b"BDF")) or path.suffix.lower() == ".bdf"
             count = _parse_count(head[252:], "number of signals") if len(head) == 256 else 1
             fields = file.read(256 * count)
         if len(fields) < 256 * count:

@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -33,6 +34,13 @@ class Losses:
     interpolated: np.ndarray
     """The rows that the recording program filled in for lost samples, in order."""
     clock: Clock | None
+
+    def rate_hz(self, path: Path, stated_hz: float | None) -> float | None:
+        """Return the stated rate, with a warning if the timestamps disagree, or else their rate, or else None."""
+        if self.clock and (rate_hz := stated_hz or self.clock.nominal_rate_hz):
+            self.clock.check_rate(path, rate_hz)
+            return rate_hz
+        return stated_hz or None
 
 
 def find_losses(

@@ -11,20 +11,22 @@ import numpy as np
 from ...columns import roles
 from ...columns.boards import board_labels, with_board_defaults
 from ...columns.eeg_columns import choose_columns
-from ...columns.markers import sorted_by_onset, trigger_markers
+from ...columns.markers import event_markers, trigger_markers
 from ...columns.overrides import SignalOverrides
 from ...electrodes import electrode
 from ...errors import RecordingError
 from ...signal import MAX_CHANNELS, SignalInfo
-from ..recording import NO_SAMPLES, Recording, check_amplitude
-from .losses import find_losses, with_losses
+from ..recording import NO_SAMPLES, Recording
+from .finishing import finish_recording
+from .losses import find_losses
 from .matlab import load_variables
+from .timing import stamps_in_seconds
 
 _RATE_NAME = re.compile(rf"sr|rate|{roles.RATE_NAME.pattern}", re.IGNORECASE)
 _LABELS_NAME = re.compile(r"(ch|chan|channel|electrode)?_?(name|label)s?|channels|electrodes|chanlocs", re.IGNORECASE)
 _SIGNAL_NAME = re.compile(r"eeg|data|eeg_?data|signals?", re.IGNORECASE)
 _MIN_SAMPLES = 16
-_BLOCK_VALUES = 2**22
+_BLOCK_VALUES = 2**20
 
 
 def read(path: Path, overrides: SignalOverrides) -> Recording:
@@ -60,33 +62,37 @@ def _matrix_recording(
             f"it is {_format_shape(stored)}, and up to {MAX_CHANNELS} channels are supported. Save fewer."
         )
 
-    def values(columns: list[int], start: int, stop: int) -> np.ndarray:
+    def values(columns: list[int] | int | slice, start: int, stop: int) -> np.ndarray:
         """Return a range of samples from these columns, as ``(samples, columns)`` in the stored unit."""
         matrix = load().reshape(shape)
         return np.asarray((matrix if shape[0] >= shape[1] else matrix.T)[start:stop, columns], np.float64)
 
-    def blocks(column: int) -> Iterator[np.ndarray]:
+    def blocks(columns: int | slice) -> Iterator[np.ndarray]:
         step = _BLOCK_VALUES // width
-        return (values([column], start, start + step)[:, 0] for start in range(0, length, step))
+        return (values(columns, start, start + step) for start in range(0, length, step))
 
     labels = _find_labels(variables, width) or (
         board_labels(overrides.board, width) if overrides.board else ("",) * width
     )
     overrides = with_board_defaults(labels, overrides)
-    if not (rate_hz := overrides.rate_hz or _find_rate(variables)):
-        also = "" if any(labels) or overrides.channels else f", and name its {width} channels with --channels"
+    columns = choose_columns(labels, overrides, blocks=blocks(slice(None)))
+    labels, declared_hz, stamps_s = columns.labels, _find_rate(variables), None
+    if (time := roles.time_column(labels)) and not overrides.board:
+        stamps = np.concatenate(list(blocks(time[0])))
+        stamps_s = stamps_in_seconds(path, stamps, time[1], overrides.rate_hz or declared_hz)
+    losses = find_losses(labels, blocks, stamps_s, columns.channels)
+    if not (rate_hz := losses.rate_hz(path, overrides.rate_hz or declared_hz)):
+        also = "" if columns.named else f", and name its {len(columns.indices)} channels with --channels"
         raise RecordingError(f"it is a bare matrix, with no rate. Give that with --rate HZ{also}.")
-    columns = choose_columns(labels, overrides)
-    markers = [marker for column in roles.event_columns(labels) for marker in trigger_markers(blocks(column), rate_hz)]
     recording = Recording(
         path,
         format,
         SignalInfo(rate_hz, columns.channels, columns.named),
         length,
         lambda start, stop: values(list(columns.indices), start, stop) * (overrides.scale_uv or 1.0),
-        markers=sorted_by_onset(markers),
+        markers=tuple(event_markers(labels, columns.indices, lambda index: trigger_markers(blocks(index), rate_hz))),
     )
-    return check_amplitude(with_losses(recording, find_losses(labels, blocks)), unit_known=overrides.unit is not None)
+    return finish_recording(recording, columns, losses, overrides.scale_uv, declared_hz)
 
 
 def _memory_map(path: Path) -> np.ndarray:

@@ -18,9 +18,10 @@ from ...columns.markers import sorted_by_onset, trigger_markers
 from ...columns.overrides import SignalOverrides
 from ...errors import RecordingError
 from ...signal import Floats, Marker, SignalInfo
-from ..recording import Recording, check_amplitude
+from ..recording import Recording
+from .finishing import finish_recording
 from .isolation import parse_isolated
-from .losses import find_losses, with_losses
+from .losses import find_losses
 
 logger = logging.getLogger("emostream")
 
@@ -90,7 +91,7 @@ def from_raw(
         markers=sorted_by_onset(markers),
         gaps=gaps,
     )
-    return check_amplitude(with_losses(recording, find_losses(labels, blocks)), unit_known=True)
+    return finish_recording(recording, columns, find_losses(labels, blocks), overrides.scale_uv or 1.0)
 
 
 @contextmanager

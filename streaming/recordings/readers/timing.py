@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ...columns.timestamps import GAP_TOLERANCE_S, STRETCHED_DELAY_PER_SAMPLE
+from ...columns.timestamps import GAP_TOLERANCE_S, STRETCHED_DELAY_PER_SAMPLE, TIME_UNITS_S, unix_time_unit_s
 from ...signal import MAX_RATE_HZ, MIN_RATE_HZ, USUAL_RATES_HZ, Floats
 
 logger = logging.getLogger("emostream")
@@ -28,6 +28,10 @@ _RESET_S = 1.0
 _DRIFT = 0.02  # Lateness that falls more slowly than this shows an error in the rate, not a backlog.
 _MIN_STEADY_SHARE = 0.1
 _MAX_FITS = 8
+_COMPUTED_ERROR = 0.005
+_BURST_STEP_S = 0.0015  # Samples that arrive together are stamped up to a millisecond apart.
+_MILLISECOND_STEPS = (1.5, 10.5)  # In seconds these are far too slow for EEG, and a step of 1 may be a row number.
+_MARKER_REACH_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,24 @@ class Clock:
             )
 
 
+class Timeline:
+    """Converts times on the clock of the EEG's timestamps to positions in the EEG, counted in samples."""
+
+    def __init__(self, times: Floats, rate_hz: float) -> None:
+        rows = np.flatnonzero(np.isfinite(times))
+        steady = np.maximum.accumulate(times[rows]) if len(rows) else np.full(1, np.nan)
+        self._times = np.append(steady, steady[-1] + 1 / rate_hz)
+        self._rows = np.append(rows, rows[-1] + 1) if len(rows) else np.zeros(2)
+
+    def sample_positions(self, times: Floats) -> Floats:
+        """Return the fractional sample index of each time, clipped to the EEG."""
+        return np.nan_to_num(np.interp(times, self._times, self._rows))
+
+    def is_near_eeg(self, times: Floats) -> np.ndarray:
+        """Return a mask of the times that lie within the EEG, or a few seconds outside it."""
+        return (times > self._times[0] - _MARKER_REACH_S) & (times < self._times[-1] + _MARKER_REACH_S)
+
+
 def fit_clock(stamps_s: Floats) -> Clock | None:
     """Estimate the sampling rate and the breaks from timestamps. Return None if they do not advance."""
     stamps_s = fill_timestamps(stamps_s)
@@ -76,6 +98,25 @@ def fit_clock(stamps_s: Floats) -> Clock | None:
     return clock
 
 
+def stamps_in_seconds(path: Path, stamps: Floats, unit_s: float | None, stated_hz: float | None) -> Floats | None:
+    """Convert a column of times to seconds, working out its unit unless that is given. Return None if that fails."""
+    known = stamps[np.isfinite(stamps)]
+    if unit_s := unit_s or (unix_time_unit_s(known[len(known) // 2]) if len(known) else None):
+        return stamps * unit_s
+    if not (step := rough_step(stamps)):
+        return None
+    if (even := even_steps(fill_timestamps(stamps))) is not None:
+        step = float(even.mean())
+    if stated_hz:
+        unit_s = next((unit for unit in TIME_UNITS_S if 0.3 < step * unit * stated_hz < 3), None)
+    elif MIN_RATE_HZ <= 1 / step <= MAX_RATE_HZ:
+        unit_s = 1.0
+    elif _MILLISECOND_STEPS[0] < step < _MILLISECOND_STEPS[1]:
+        logger.warning(f"{path}: its times were read as milliseconds. If they are not, give the rate with --rate.")
+        unit_s = 1e-3
+    return stamps * unit_s if unit_s else None
+
+
 def rough_step(stamps: Floats) -> float:
     """Estimate the time between samples in the timestamps' own unit. Return 0 if they do not advance."""
     steps = np.diff(fill_timestamps(stamps))
@@ -90,13 +131,19 @@ def rough_step(stamps: Floats) -> float:
 def even_steps(stamps_s: Floats) -> Floats | None:
     """Return the steps that span one sample, or None unless most steps are alike.
 
-    Packets that were timestamped on arrival have no even steps.
+    Packets that were timestamped on arrival have no even steps, or ones much shorter than the mean. Epochs with jumps
+    between them have the same, but their steps are those of a usual rate.
     """
     steps = np.diff(stamps_s)
-    if not (rough_s := rough_step(stamps_s)) or (usual_s := float(np.median(steps))) < 0.6 * rough_s:
+    if not (rough_s := rough_step(stamps_s)):
         return None
+    usual_s = float(np.median(steps))
     even = steps[np.abs(steps - usual_s) < usual_s / 2]
-    return even if len(even) >= 0.8 * len(steps) else None
+    if len(even) < 0.8 * len(steps):
+        return None
+    is_period = np.abs(even.mean() * np.array(USUAL_RATES_HZ) - 1).min() < _COMPUTED_ERROR
+    may_be_bursts = len(even) < 0.95 * len(steps) or (usual_s < _BURST_STEP_S and rough_s < 1 / MIN_RATE_HZ)
+    return even if usual_s >= 0.6 * rough_s or (is_period and not may_be_bursts) else None
 
 
 def fill_timestamps(stamps: Floats) -> Floats:

@@ -7,41 +7,27 @@ from pathlib import Path
 
 import numpy as np
 
-from ...columns.markers import marker_label, sorted_by_onset, trigger_markers
+from ...columns.markers import marker_label, trigger_markers
 from ...columns.overrides import SignalOverrides
 from ...columns.stream_description import FORMAT, eeg_layout, printable
 from ...columns.timestamps import seconds_per_unit
 from ...electrodes import electrode, parse_channels
 from ...errors import RecordingError
 from ...signal import MIN_RATE_HZ, Floats, Marker, SignalInfo
-from ..recording import Recording, check_amplitude
-from .losses import find_losses, with_losses
-from .timing import rough_step
+from ..recording import Recording
+from .finishing import finish_recording
+from .losses import find_losses
+from .timing import Timeline, rough_step
 from .xdf_file import XdfStream, read_streams
 
 logger = logging.getLogger("emostream")
 
 _GAP = re.compile(r"emostream\.gap dropped=(\d{1,15})")
 _EMOTIV_BEST_CONTACT = 4.0
-_MARKER_REACH_S = 5.0
 _SCAN_VALUES = 2**20
 _SIMILAR_SIZE = 0.9
-
-
-class _Timeline:
-    """Converts times on the recorder's clock to positions in the EEG, counted in samples."""
-
-    def __init__(self, times: Floats, rate_hz: float) -> None:
-        steady = np.fmax.accumulate(times)
-        self._times = np.append(steady, steady[-1] + 1 / rate_hz)
-
-    def sample_positions(self, times: Floats) -> Floats:
-        """Return the fractional sample index of each time, clipped to the EEG."""
-        return np.nan_to_num(np.interp(times, self._times, np.arange(len(self._times))))
-
-    def is_near_eeg(self, times: Floats) -> np.ndarray:
-        """Return a mask of the times that lie within the EEG, or a few seconds outside it."""
-        return (times > self._times[0] - _MARKER_REACH_S) & (times < self._times[-1] + _MARKER_REACH_S)
+_PLAIN_NAME = re.compile(r"\w[\w .:()-]{0,79}(?<! )")
+_MOST_LISTED = 8
 
 
 def read(path: Path, overrides: SignalOverrides) -> Recording:
@@ -52,23 +38,23 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     description, times = eeg.description, eeg.times()
     if not eeg.is_closed:
         logger.warning(f"{path}: it was not closed in good order. Reading the {eeg.length} whole samples in it.")
-    layout = eeg_layout(description, overrides)
+
+    def row_blocks() -> Iterator[np.ndarray]:
+        step = max(1, _SCAN_VALUES // description.channel_count)
+        return (eeg.rows(start, min(start + step, eeg.length)) for start in range(0, eeg.length, step))
 
     def blocks(column: int) -> Iterator[Floats]:
-        step = max(1, _SCAN_VALUES // description.channel_count)
-        for start in range(0, eeg.length, step):
-            yield eeg.rows(start, min(start + step, eeg.length))[:, column].astype(np.float64)
+        return (layout.event_codes(rows, column) for rows in row_blocks())
 
+    layout = eeg_layout(description, overrides, row_blocks())
     stated_hz = overrides.rate_hz or description.rate_hz
     stamps_s = times * seconds_per_unit(rough_step(times), 1 / stated_hz) if stated_hz else times
-    losses = find_losses(description.labels, blocks, stamps_s, layout.columns.channels)
-    if not (rate_hz := stated_hz or (losses.clock and losses.clock.nominal_rate_hz)):
+    losses = find_losses(layout.columns.labels, blocks, stamps_s, layout.columns.channels)
+    if not (rate_hz := losses.rate_hz(path, stated_hz)):
         raise RecordingError("its EEG stream declares no rate, and its timestamps give none. Give it with --rate HZ.")
     info = SignalInfo(rate_hz, layout.columns.channels, layout.columns.named)
-    if losses.clock:
-        losses.clock.check_rate(path, rate_hz)
 
-    timeline = _Timeline(times, rate_hz)
+    timeline = Timeline(times, rate_hz)
     others = [stream for stream in streams if stream is not eeg and stream.length]
     markers = [marker for stream in others for marker in _stream_markers(path, stream, timeline, rate_hz)]
     markers += [marker for column in layout.event_columns for marker in trigger_markers(blocks(column), rate_hz)]
@@ -78,11 +64,11 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         info,
         eeg.length,
         lambda start, stop: layout.eeg(eeg.rows(start, stop)),
-        _contact_reader(others, [description.labels[index] for index in layout.columns.indices], timeline),
-        sorted_by_onset(markers),
+        _contact_reader(others, eeg, layout.columns.indices, timeline),
+        tuple(markers),
         _recorded_gaps(others, timeline),
     )
-    return check_amplitude(with_losses(recording, losses), unit_known=layout.unit_known)
+    return finish_recording(recording, layout.columns, losses, layout.unit_uv, description.rate_hz)
 
 
 def _stream_type(stream: XdfStream) -> str:
@@ -103,8 +89,15 @@ def _check_format_version(streams: Sequence[XdfStream]) -> None:
 
 
 def _choose_eeg_stream(path: Path, streams: Sequence[XdfStream], overrides: SignalOverrides) -> XdfStream:
-    """Return the stream whose type is EEG, or else one that its labels or ``--channels`` show to be EEG."""
+    """Return the stream that the user names, or one whose type, or else whose columns, show it to be EEG."""
     usable = [stream for stream in streams if stream.length and not stream.is_text]
+    if overrides.stream:
+        named = [stream for stream in usable if overrides.stream in (stream.description.name, stream.source_id)]
+        named = named or [stream for number, stream in enumerate(usable, 1) if overrides.stream == str(number)]
+        if len(named) != 1:
+            cause = f"{len(named)} streams" if named else "no stream with samples"
+            raise RecordingError(f"the file has {cause} of that name. {_stream_advice(path, usable, named or usable)}")
+        return named[0]
     fast = [stream for stream in usable if stream.description.rate_hz >= MIN_RATE_HZ]
     given = parse_channels(overrides.channels, "--channels") if overrides.channels else ()
 
@@ -115,19 +108,31 @@ def _choose_eeg_stream(path: Path, streams: Sequence[XdfStream], overrides: Sign
 
     typed = [stream for stream in usable if stream.description.is_raw_eeg]
     labelled = [stream for stream in fast if any(map(electrode, stream.description.labels))]
+    labelled = [stream for stream in fast if stream.description.has_eeg_columns] or labelled
     if not (
         found := list(filter(matches_channels, typed)) or typed or labelled or list(filter(matches_channels, fast))
     ):
         held = ", ".join(f"{_quoted_name(stream)} ({stream.length} samples)" for stream in streams[:4]) or "a header"
-        raise RecordingError(
-            f"it holds no EEG stream with samples, only {held}. Check that the headset's stream was being recorded."
-        )
+        raise RecordingError(f"it holds no EEG stream with samples, only {held}. {_stream_advice(path, usable, fast)}")
     wanted = set(filter(None, given))
     found = [stream for stream in found if wanted <= set(map(electrode, stream.description.labels))] or found
-    return found[0] if len(found) == 1 else _choose_largest(path, found)
+    return found[0] if len(found) == 1 else _choose_largest(path, usable, found)
 
 
-def _choose_largest(path: Path, streams: Sequence[XdfStream]) -> XdfStream:
+def _stream_advice(path: Path, usable: Sequence[XdfStream], offered: Sequence[XdfStream]) -> str:
+    """Return a sentence with the path that reads each offered stream: by name, or else by source id or number."""
+    keys = [key for stream in usable for key in {stream.description.name, stream.source_id}]
+
+    def address(stream: XdfStream) -> str:
+        unique = (key for key in (stream.description.name, stream.source_id) if keys.count(key) == 1)
+        return repr(str(path / next(filter(_PLAIN_NAME.fullmatch, unique), str(usable.index(stream) + 1))))
+
+    if not offered:
+        return "Check that the headset's stream was being recorded."
+    return f"To choose the stream, give {' or '.join(map(address, offered[:_MOST_LISTED]))}."
+
+
+def _choose_largest(path: Path, usable: Sequence[XdfStream], streams: Sequence[XdfStream]) -> XdfStream:
     """Return the largest of several EEG streams, or the first by name among those of similar size, and warn.
 
     Two wearers' streams differ by a few samples, and change order, from file to file. Neither of those differences may
@@ -140,7 +145,7 @@ def _choose_largest(path: Path, streams: Sequence[XdfStream]) -> XdfStream:
     logger.warning(
         f"{path}: it holds {len(streams)} EEG streams ({', '.join(map(_quoted_name, streams))}). Reading the "
         f"{'largest' if len(alike) == 1 else 'first by name'}, {_quoted_name(chosen)}{source}. "
-        "--channels picks one that has other electrodes; otherwise save the one that you want in a file of its own."
+        + _stream_advice(path, usable, streams)
     )
     return chosen
 
@@ -150,7 +155,7 @@ def _quoted_name(stream: XdfStream) -> str:
     return repr(printable(stream.description.name)[:60])
 
 
-def _stream_markers(path: Path, stream: XdfStream, timeline: _Timeline, rate_hz: float) -> list[Marker]:
+def _stream_markers(path: Path, stream: XdfStream, timeline: Timeline, rate_hz: float) -> list[Marker]:
     """Return the markers in a stream, in seconds of EEG. A stream of another kind has none."""
     description, kind = stream.description, _stream_type(stream)
     is_typed = kind.startswith(("marker", "event", "trigger", "stim"))
@@ -173,7 +178,7 @@ def _stream_markers(path: Path, stream: XdfStream, timeline: _Timeline, rate_hz:
     return [Marker(round(onset_s, 6), label) for onset_s, label, is_near in placed if label and is_near]
 
 
-def _recorded_gaps(streams: Sequence[XdfStream], timeline: _Timeline) -> dict[int, int]:
+def _recorded_gaps(streams: Sequence[XdfStream], timeline: Timeline) -> dict[int, int]:
     """Return the gaps that emostream's recorder listed in its Gaps stream, as `Recording.gaps`."""
     gaps: dict[int, int] = {}
     for stream in streams:
@@ -185,16 +190,19 @@ def _recorded_gaps(streams: Sequence[XdfStream], timeline: _Timeline) -> dict[in
 
 
 def _contact_reader(
-    streams: Sequence[XdfStream], labels: Sequence[str], timeline: _Timeline
+    streams: Sequence[XdfStream], eeg: XdfStream, eeg_columns: Sequence[int], timeline: Timeline
 ) -> Callable[[int, int], Floats] | None:
-    """Return a function that reads contact quality for the EEG columns with these labels, or None.
+    """Return a function that reads contact quality for these columns of the EEG stream, or None.
 
     Each reading holds until the next.
     """
     found = [stream for stream in streams if _stream_type(stream) == "contactquality" and not stream.is_text]
-    if len(found) != 1:  # With two headsets, nothing says which is whose.
+    if len(found) > 1 or any(stream.description.is_raw_eeg for stream in streams):
+        # With two headsets, only the id says which is whose.
+        found = [stream for stream in found if "" != stream.source_id == eeg.source_id]
+    if len(found) != 1:
         return None
-    (stream,) = found
+    (stream,), labels = found, [eeg.description.labels[column] for column in eeg_columns]
     description = stream.description
     theirs = {electrode(label) or label: column for column, label in enumerate(description.labels) if label}
     columns = [theirs.get(electrode(label) or label, -1) for label in labels]

@@ -57,10 +57,13 @@ class StreamChoice:
     def _suitable(self, streams: Sequence[LslStream]) -> list[LslStream]:
         """Return the streams that match the wanted name, if there is one, and may be raw EEG."""
         matches = streams_named(streams, self._wanted) if self._wanted else streams
-        candidates = [stream for stream in matches if stream.is_eeg()]
-        if self._wanted and not candidates:  # Asked for by name, a stream of any unfamiliar type will do.
-            candidates = [stream for stream in matches if not (stream.is_text or stream.description.is_other_signal)]
-        return candidates
+        unfamiliar = [stream for stream in matches if stream.has_unfamiliar_type]
+        # A stream of the type EEG goes first. Asked for by name, one of any unfamiliar type will do.
+        return (
+            [stream for stream in matches if not stream.has_unfamiliar_type and stream.is_eeg()]
+            or [stream for stream in unfamiliar if stream.is_eeg()]
+            or (unfamiliar if self._wanted else [])
+        )
 
     def _has_our_id(self, stream: LslStream) -> bool:
         """Return whether a stream has the uid or the source id of the one that we last read."""
@@ -112,9 +115,10 @@ class StreamChoice:
         if names := sorted({printable(stream.name) for stream in streams}):
             cause += f" (only {_join_first_few(names, ', ')})"
         emotiv = not wanted or any("emotiv" in name.lower() for name in (wanted, *names))
-        return SourceAbsent(
-            f"{cause}. Start the headset's LSL sender. {OTHER_COMPUTER}" + (f" {EMOTIV_LICENCE}" if emotiv else "")
-        )
+        remedy = "Start the headset's LSL sender."
+        if possible := [f"--source {each.address(streams)}" for each in streams if each.has_unfamiliar_type]:
+            remedy = f"If the headset's has another type, give {_join_first_few(possible, ' or ')}. If not, start it."
+        return SourceAbsent(f"{cause}. {remedy} {OTHER_COMPUTER}" + (f" {EMOTIV_LICENCE}" if emotiv else ""))
 
 
 def _join_first_few(words: list[str], separator: str) -> str:

@@ -1,13 +1,13 @@
 """Reads a Lab Streaming Layer stream: ``lsl`` or ``lsl:NAME_OR_SOURCE_ID``."""
 
-from pathlib import Path
+import time
+from collections.abc import Iterator
 
 import numpy as np
 
 from ...columns.overrides import SignalOverrides
 from ...columns.stream_description import eeg_layout, printable
-from ...errors import MismatchError, RecordingError, SourceAbsent, errors_from
-from ...recordings.recording import array_recording, check_amplitude
+from ...errors import MismatchError, SourceAbsent, errors_from
 from ...signal import Chunk, Floats, SignalInfo
 from ..base import SourceOptions
 from ..decoding import RowDecoder
@@ -19,7 +19,8 @@ from .vendors import EmotivContact
 
 # A connection can die unnoticed while its stream stays up, as when a laptop sleeps.
 _RECONNECT_AFTER_S = 30.0
-_UNIT_PROBE_S = 2.0
+_COLUMN_PROBE_S = 1.0
+_COLUMN_PROBE_WAIT_S = 2.0
 
 
 def make(address: str, options: SourceOptions) -> "LslSource":
@@ -42,21 +43,20 @@ class LslSource(DeviceSource):
         streams = find_streams()
         inlet = Inlet(self._choice.choose(streams))
         description = inlet.description
+        self._early: list[tuple[np.ndarray, Floats]] = []
+        self._pulled_at = self._clock()
         with errors_from(f"LSL stream {printable(description.name)}", MismatchError):
-            layout = eeg_layout(description, self._overrides)
+            layout = eeg_layout(description, self._overrides, self._first_rows(inlet))
             if not (rate_hz := self._overrides.rate_hz or description.rate_hz):
                 raise MismatchError("it declares no rate. Give the headset's with --rate.")
             self._info = SignalInfo(rate_hz, layout.columns.channels, layout.columns.named)
 
-        self._start_decoding(
-            layout, RowDecoder(layout, rate_hz, description.rate_hz, played=description.from_emostream)
-        )
-        self._probe: Floats | None = np.empty((0, len(self._info.channels)))
-        self.warning = ""
+        decoder = RowDecoder(layout, rate_hz, description.rate_hz, played=description.from_emostream)
+        self._start_decoding(layout, decoder, rate_hz)
         if EmotivContact.may_accompany(inlet.stream):
             self._contact = EmotivContact(inlet, layout.columns.indices, streams)
         inlet.subscribe()
-        self._inlet, self._pulled_at = inlet, self._clock()
+        self._inlet = inlet
         return self._info
 
     def check(self, silent_s: float) -> None:
@@ -71,33 +71,26 @@ class LslSource(DeviceSource):
     def close(self) -> None:
         self._inlet = self._contact = None
 
+    def _first_rows(self, inlet: Inlet) -> Iterator[Floats]:
+        """Yield about a second of rows, for a stream whose labels do not tell what its columns are. They are kept."""
+        inlet.subscribe()
+        wanted = _COLUMN_PROBE_S * (self._overrides.rate_hz or inlet.description.rate_hz)
+        deadline = time.monotonic() + _COLUMN_PROBE_WAIT_S
+        while sum(len(rows) for rows, _ in self._early) < wanted and (left_s := deadline - time.monotonic()) > 0:
+            rows, timestamps = inlet.pull(left_s)
+            if len(rows):
+                self._early.append((rows.copy(), timestamps.copy()))
+        if self._early:
+            yield np.concatenate([rows for rows, _ in self._early])
+
     def _pull(self, timeout_s: float) -> tuple[np.ndarray, Floats]:
         assert self._inlet is not None
-        rows, timestamps = self._inlet.pull(timeout_s)
+        rows, timestamps = self._early.pop(0) if self._early else self._inlet.pull(timeout_s)
         if len(rows):  # These rows were sent after the previous pull, however long ago that was.
             self._choice.note_active(self._inlet.stream, self._pulled_at)
         self._pulled_at = self._clock()
         return rows, timestamps
 
     def _make_chunk(self, samples: Floats, timestamps: Floats) -> Chunk:
-        assert self._inlet is not None
-        if self._probe is not None:
-            self._check_unit(np.concatenate((self._probe, samples)))
         contact = self._contact.contact(len(samples)) if self._contact else None
         return Chunk(samples, contact, timestamps)
-
-    def _check_unit(self, first: Floats) -> None:
-        """Set `warning` if the amplitude of the first two seconds suggests a wrong unit.
-
-        Otherwise volts taken for microvolts would only look like a flat signal.
-        """
-        if len(first) < _UNIT_PROBE_S * self._info.rate_hz:
-            self._probe = first
-            return
-        self._probe = None
-        try:
-            with np.errstate(all="ignore"):
-                recording = array_recording(Path(printable(self.name)), "LSL", self._info, first)
-                check_amplitude(recording, unit_known=self._layout.unit_known)
-        except RecordingError as error:
-            self.warning = str(error)

@@ -61,18 +61,24 @@ class LslStream:
         return self.is_text or "marker" in self.description.type.lower()
 
     @property
+    def has_unfamiliar_type(self) -> bool:
+        """Whether the stream holds numbers, and its type says neither that they are EEG nor that they are not."""
+        return not (self.is_text or self.description.is_raw_eeg or self.description.is_other_signal)
+
+    @property
     def gone_message(self) -> str:
         """The error text for when this stream has disappeared."""
         return f"the LSL stream {printable(self.name)} has gone. Check the headset and start its sender again."
 
     def is_eeg(self) -> bool:
-        """Return whether the stream is raw EEG. Where only its labels can tell, this connects to fetch them."""
-        if self.is_text or not self.description.looks_like_openbci_summary:
-            return not self.is_text and self.description.is_raw_eeg
-        try:
-            return Inlet(self).description.is_raw_eeg
-        except SourceError:
-            return False
+        """Return whether the stream is raw EEG. Where only its columns can tell, this connects to fetch them."""
+        description = self.description
+        if not self.is_text and (description.looks_like_openbci_summary or self.has_unfamiliar_type):
+            try:
+                description = Inlet(self).description
+            except SourceError:
+                return False
+        return not self.is_text and (description.is_raw_eeg or description.has_eeg_columns)
 
     def address(self, among: Sequence["LslStream"]) -> str:
         """Return an address that is unique `among` these streams: by name, or else by source id, or else by uid."""

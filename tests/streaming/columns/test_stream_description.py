@@ -23,7 +23,7 @@ def stream(*channels, count=None, is_integer=False, more=""):
 def test_units_come_from_the_description_unless_the_user_gives_one(unit, hint, scale):
     layout = eeg_layout(stream(("Cz", f"<unit>{unit}</unit>")), SignalOverrides(unit=hint))
     assert layout.eeg(np.array([[2]], np.float32)).tolist() == [[2 * scale]]
-    assert layout.unit_known == bool(unit)
+    assert layout.unit_uv == (scale if unit else None)
 
 
 def test_counts_with_no_scale_are_refused_until_a_unit_is_given():

@@ -14,7 +14,6 @@ from ....signal import Floats
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-"))
 _TIME_OF_DAY = re.compile(r"(?:[^:]{6,30}[ T_])?(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?) ?([AP]M)?", re.IGNORECASE)
 _DAY_S = 86_400
-_UNIX_TIME_S = (1e9, 4e9)
 
 
 def is_number(cell: str) -> bool:
@@ -74,11 +73,6 @@ def parse_clock_time(cell: str) -> float:
             hour = hour % 12 + 12 * (match[4].upper() == "PM")
         return hour * 3600 + int(match[2]) * 60 + float(match[3].replace(",", "."))
     return math.nan
-
-
-def is_unix_time(seconds: float) -> bool:
-    """Return whether a number of seconds is plausible as Unix time, which means from 2001 to 2096."""
-    return _UNIX_TIME_S[0] < seconds < _UNIX_TIME_S[1]
 
 
 def unwrap_midnight(stamps_s: Floats) -> Floats:

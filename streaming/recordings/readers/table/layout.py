@@ -4,8 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
 
 from ....columns import roles
+from ....columns.timestamps import unix_time_unit_s
 from ....columns.units import microvolts_per
 from ....electrodes import electrode
 from ....errors import RecordingError
@@ -60,11 +64,7 @@ class TableLayout:
             return float((match["rate"] or match["short"]).replace(",", ".")) * (1000 if match["kilo"] else 1)
         for column in (column for column in self.numeric if column < len(self.labels)):
             if roles.RATE_NAME.fullmatch(self.labels[column]):
-                values = set(
-                    parse_cells_or_nan(
-                        [cell for cells in self.probe for cell in cells[column:][:1]], self.mark
-                    ).tolist()
-                )
+                values = set(parse_cells_or_nan(self.cells(column), self.mark).tolist())
                 if len(values) == 1 and MIN_RATE_HZ <= (rate_hz := values.pop()) <= MAX_RATE_HZ:
                     return rate_hz
         return None
@@ -77,6 +77,19 @@ class TableLayout:
         """
         numeric = [label if column in self.numeric else "" for column, label in enumerate(self.labels)]
         return roles.time_column(numeric) or roles.time_column(self.labels)
+
+    def cells(self, column: int) -> list[str]:
+        """Return a column's cells in the `probe`, without the empty ones."""
+        return [cell for cells in self.probe for cell in cells[column:][:1] if cell]
+
+    def holds_unix_time(self, column: int) -> bool:
+        """Return whether a column holds Unix time, in any unit."""
+        times = parse_cells_or_nan(self.cells(column), self.mark or ".")
+        return len(times) > 0 and all(map(unix_time_unit_s, times))
+
+    def is_steady(self, column: int) -> bool:
+        """Return whether a column mostly repeats its value from row to row, as markers do and signals do not."""
+        return 2 * sum(before != after for before, after in pairwise(self.cells(column))) < len(self.probe)
 
     def scale_uv(self, column: int) -> float | None:
         """Return a column's microvolts per stored unit, if its name, a row of units or a note states the unit."""
@@ -122,7 +135,7 @@ def find_layout(head: Sequence[str]) -> TableLayout:
             if not any(units):
                 units = above[start]
             start += 1
-        if len(labels) == width - 1 and _R_ROW_NAME.match("".join(head[start : start + 1])):
+        if len(labels) == width - 1 and _lacks_first_heading(labels, "".join(head[start : start + 1]), probe):
             labels = ["Index", *labels]
         if delimiter == " " and len(labels) != width:
             raise RecordingError(
@@ -140,6 +153,13 @@ def find_layout(head: Sequence[str]) -> TableLayout:
         tuple(numeric),
         tuple(units),
     )
+
+
+def _lacks_first_heading(labels: Sequence[str], first_line: str, probe: Sequence[list[str]]) -> bool:
+    """Return whether a header that is one name short lacks the name of the row numbers, and not the last one."""
+    steps = np.diff(parse_cells_or_nan([cells[0] for cells in probe], None))
+    counts_up = len(steps) > 2 and np.mean(steps == 1) > 0.8 and electrode(labels[0]) is not None
+    return bool(_R_ROW_NAME.match(first_line) or counts_up)
 
 
 def _guess_delimiter(lines: Sequence[str]) -> str:

@@ -1,47 +1,56 @@
 """Reads tables of samples in text files: plain CSV, and the exports of recording programs."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
-from itertools import chain
+from dataclasses import replace
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from ....columns import roles
 from ....columns.boards import with_board_defaults
-from ....columns.eeg_columns import choose_columns
-from ....columns.markers import sorted_by_onset
+from ....columns.eeg_columns import EegColumns, choose_columns
 from ....columns.overrides import SignalOverrides
 from ....electrodes import MONTAGES, electrode
 from ....errors import RecordingError
-from ....files.tables import HEADER_SEARCH_LINES
+from ....files.tables import HEADER_SEARCH_LINES, SUMMARIES, split_rows
 from ....files.text import read_lines
-from ....signal import MAX_RATE_HZ, MIN_RATE_HZ, Floats, SignalInfo
-from ...recording import Recording, check_amplitude
-from ..losses import find_losses, with_losses
-from ..timing import rough_step
-from .cells import is_unix_time, unwrap_midnight
+from ....signal import Floats, SignalInfo
+from ...recording import Recording
+from ..finishing import finish_recording
+from ..losses import find_losses
+from ..timing import stamps_in_seconds
+from .cells import is_number, parse_cells_or_nan, parse_clock_time, unwrap_midnight
 from .layout import ORIENTATION, TableLayout, find_layout
 from .rows import TableRows
+from .translations import log_format, translate
 from .vendors import identify_vendor
 
 logger = logging.getLogger("emostream")
 
 _HEAD_CHARACTERS = 300_000
 _EPOC_RATE_HZ = 128.0
-_MILLISECOND_STEPS = (1.5, 10.5)  # In seconds these are far too slow for EEG, and a step of 1 may be a row number.
+_BLOCK_CELLS = 50_000
 
 
 def read(path: Path, overrides: SignalOverrides) -> Recording:
     """Open a table of samples. All its rows are parsed now, and the samples are kept in a `Spool`."""
-    with closing(read_lines(path)) as lines:
-        head = _opening_lines(lines)
-        format, layout = identify_vendor(find_layout(head), overrides)
+    with closing(read_lines(path)) as raw_lines:
+        head = _opening_lines(raw_lines)
+        log = log_format(head)
+        head = _opening_lines(lines := translate(log, chain(head, raw_lines)))
+        format, layout = identify_vendor(path, find_layout(head), overrides, log)
         labels = layout.labels
         overrides = with_board_defaults(labels, overrides, layout.rate_hz)
         candidates = [index for index, label in enumerate(labels) if index in layout.numeric or _is_eeg_label(label)]
-        columns = choose_columns(labels, overrides, [index for index in candidates if labels[index] or not any(labels)])
-        rows = TableRows(path, layout, columns.indices)
+        candidates = [index for index in candidates if labels[index] or not any(labels)]
+        with closing(_number_blocks(path, layout, log)) as blocks:
+            columns = choose_columns(labels, overrides, candidates, blocks)
+        unheaded = max((index + 1 for index, label in enumerate(labels) if label), default=len(labels))
+        layout = _with_roles(layout, columns)
+        rows = TableRows(path, layout, columns.indices, unheaded)
         rows.read(chain(head[layout.start :], lines))
 
     if not columns.named and len(columns.indices) > rows.samples.length > 0:
@@ -50,13 +59,9 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         )
 
     stated_hz = overrides.rate_hz or layout.rate_hz
-    losses = find_losses(
-        labels, rows.auxiliary.__getitem__, _timestamps_s(path, layout, rows, stated_hz), columns.channels
-    )
-    clock = losses.clock
-    if stated_hz and clock:
-        clock.check_rate(path, stated_hz)
-    rate_hz = stated_hz or (clock.nominal_rate_hz if clock else _assumed_rate(path, columns.channels))
+    stamps_s = _timestamps_s(path, layout, rows, stated_hz)
+    losses = find_losses(layout.labels, rows.auxiliary.__getitem__, stamps_s, columns.channels)
+    rate_hz = losses.rate_hz(path, stated_hz) or _assumed_rate(path, columns.channels)
     scales = [overrides.scale_uv or layout.scale_uv(index) for index in columns.indices]
     scale_uv, samples = np.array([scale or 1.0 for scale in scales]), rows.samples
     recording = Recording(
@@ -66,10 +71,37 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         samples.length,
         lambda start, stop: samples.read(start, stop) * scale_uv,
         rows.contact.read if rows.contact else None,
-        sorted_by_onset(rows.markers(rate_hz)),
+        tuple(rows.markers(rate_hz)),
         dict.fromkeys(rows.restarts, 0),
     )
-    return check_amplitude(with_losses(recording, losses), unit_known=all(scales) or format != "CSV")
+    unit_uv = scales[0] if all(scales) else None if format == "CSV" else 1.0
+    return finish_recording(recording, columns, losses, unit_uv, layout.rate_hz, stamps_s)
+
+
+def _number_blocks(path: Path, layout: TableLayout, log: str | None) -> Generator[Floats, None, None]:
+    """Yield the rows as ``(rows, columns)`` blocks of numbers, with NaN for text, in a pass of their own."""
+    width = len(layout.labels)
+    with closing(read_lines(path)) as raw_lines:
+        lines = (line.strip(" \n") for line in islice(translate(log, raw_lines), layout.start, None))
+        rows = (cells for _, cells in split_rows(path, lines, layout.delimiter, layout.start + 1, one_line=True))
+        rows = (cells for cells in rows if any(cells) and cells[0].lower() not in SUMMARIES)
+        while block := list(islice(rows, max(_BLOCK_CELLS // width, 64))):
+            cells = list(zip_longest(*block, [""] * width, fillvalue=""))[:width]
+            yield np.column_stack([parse_cells_or_nan(column[:-1], layout.mark) for column in cells])
+
+
+def _with_roles(layout: TableLayout, columns: EegColumns) -> TableLayout:
+    """Return the layout with labels for the clock and the markers that only a table's own cells reveal."""
+    labels, has_header = list(columns.labels), any(layout.labels)
+    events = roles.event_columns(labels)
+    for index in (index for index in range(len(labels)) if index not in columns.indices):
+        cells = layout.cells(index)
+        is_clock = layout.holds_unix_time(index) or (cells and np.isfinite(list(map(parse_clock_time, cells))).all())
+        if is_clock and len(set(cells)) > 1 and index not in events and roles.time_column(labels) is None:
+            labels[index] = "Timestamp"
+        elif not (has_header or labels[index] or is_clock or any(map(is_number, cells))) and layout.is_steady(index):
+            labels[index] = "Marker"
+    return replace(layout, labels=tuple(labels))
 
 
 def _is_eeg_label(label: str) -> bool:
@@ -94,27 +126,8 @@ def _timestamps_s(path: Path, layout: TableLayout, rows: TableRows, stated_hz: f
     """Return the time column in seconds, or None if there is none or its unit cannot be told."""
     if not (column := layout.time_column) or not rows.samples.length:
         return None
-    index, unit_s = column
-    stamps = np.concatenate(rows.auxiliary[index])
-    if rows.has_clock_times:
-        return unwrap_midnight(stamps)
-    known = stamps[np.isfinite(stamps)]
-    units = (1.0, 1e-3, 1e-6, 1e-9)
-    if not unit_s and len(known):
-        unit_s = next((unit for unit in units if is_unix_time(known[len(known) // 2] * unit)), None)
-    if unit_s:
-        return stamps * unit_s
-
-    if not (step := rough_step(stamps)):
-        return None
-    if stated_hz:
-        unit_s = next((unit for unit in units if 0.3 < step * unit * stated_hz < 3), None)
-    elif MIN_RATE_HZ <= 1 / step <= MAX_RATE_HZ:
-        unit_s = 1.0
-    elif _MILLISECOND_STEPS[0] < step < _MILLISECOND_STEPS[1]:
-        logger.warning(f"{path}: its times were read as milliseconds. If they are not, give the rate with --rate.")
-        unit_s = 1e-3
-    return stamps * unit_s if unit_s else None
+    stamps = np.concatenate(rows.auxiliary[column[0]])
+    return unwrap_midnight(stamps) if rows.has_clock_times else stamps_in_seconds(path, stamps, column[1], stated_hz)
 
 
 def _assumed_rate(path: Path, channels: tuple[str, ...]) -> float:

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ....columns import roles
-from ....columns.markers import MarkerColumn, marker_label
+from ....columns.markers import MarkerColumn, event_markers, marker_label, sorted_by_onset
 from ....errors import RecordingError
 from ....files.tables import SUMMARIES, split_line, split_rows
 from ....signal import Floats, Marker
-from .cells import is_missing, parse_cells, parse_cells_or_nan, parse_clock_time
+from .cells import is_missing, is_number, parse_cells, parse_cells_or_nan, parse_clock_time
 from .layout import COMMENT_MARKS, TableLayout
 from .spool import Spool
 
@@ -21,13 +21,17 @@ logger = logging.getLogger("emostream")
 
 _BLOCK_CELLS = 200_000
 _SPREADSHEET_ERROR = re.compile(r"#(n/a|[a-z/0]+[!?])")
+_NOT_A_CODE = re.compile(r"[-+]?\d*[.,]\d|0\d")
 _Row = tuple[int, list[str]]
 
 
 class TableRows:
-    """Parses the rows below a table's header into EEG, contact quality, markers and auxiliary columns."""
+    """Parses the rows below a table's header into EEG, contact quality, markers and auxiliary columns.
 
-    def __init__(self, path: Path, layout: TableLayout, eeg: Sequence[int]) -> None:
+    `unheaded` is the column after the last heading. Some programs begin to write markers there at the first event.
+    """
+
+    def __init__(self, path: Path, layout: TableLayout, eeg: Sequence[int], unheaded: int) -> None:
         labels = layout.labels
         self._path, self._layout, self._eeg = path, layout, eeg
         self.samples = Spool(len(eeg))
@@ -39,24 +43,23 @@ class TableRows:
         self._person_column, self._person, self._has_people = roles.person_column(labels), "", False
 
         self._time = (layout.time_column or (None,))[0]
-        self.has_clock_times = self._time is not None and any(
-            ":" in cell for cells in layout.probe for cell in cells[self._time :][:1]
-        )
+        self.has_clock_times = self._time is not None and any(":" in cell for cell in layout.cells(self._time))
         auxiliary = (self._time, roles.counter_column(labels), roles.interpolated_column(labels))
         self.auxiliary: dict[int, list[Floats]] = {column: [] for column in auxiliary if column is not None}
         """Blocks of values from the time, counter and Interpolated columns, by column index."""
-        self._events = [column for column in roles.event_columns(labels) if column not in eeg]
+        self._unheaded = len(labels) if unheaded in (*eeg, *auxiliary) else unheaded
+        self._has_unheaded_markers = False
+        self._may_be_marker = _unheaded_marker_kinds(layout, self._unheaded)
+        events = [*roles.event_columns(labels), roles.event_detail_column(labels), self._unheaded]
+        self._events = [column for column in events if column is not None and column not in eeg]
         self._states = [column for column in roles.state_columns(labels) if column not in eeg]
         self._marker_columns = {
             column: MarkerColumn(zero_is_a_class=column in self._states) for column in self._events + self._states
         }
-        self._events_without_eeg: list[tuple[int, str]] = []
-        filled = [
-            column
-            for column in layout.numeric
-            if sum(column < len(cells) and cells[column] != "" for cells in layout.probe) >= 0.9 * len(layout.probe)
-        ]
-        self._min_cells = max(*eeg, *filled, 0) + 1
+        self._events_without_eeg: dict[int, list[tuple[int, str]]] = {column: [] for column in self._marker_columns}
+        filled = [column for column in layout.numeric if len(layout.cells(column)) >= 0.9 * len(layout.probe)]
+        late = [column for column in self._events if column >= len(layout.first_row) or column == self._unheaded]
+        self._min_cells = max(*eeg, *(column for column in filled if column not in late), 0) + 1
 
     def read(self, lines: Iterable[str]) -> None:
         """Parse all the lines below the header, a block at a time."""
@@ -71,11 +74,15 @@ class TableRows:
 
     def markers(self, rate_hz: float) -> list[Marker]:
         """Return the markers from the event and state columns, and from rows that hold only an event."""
-        markers = [marker for column in self._marker_columns.values() for marker in column.markers(rate_hz)]
-        return markers + [Marker(index / rate_hz, label) for index, label in self._events_without_eeg]
+
+        def runs(column: int) -> list[Marker]:
+            alone = [Marker(index / rate_hz, label) for index, label in self._events_without_eeg[column]]
+            return list(sorted_by_onset(self._marker_columns[column].markers(rate_hz) + alone))
+
+        return event_markers((*self._layout.labels, ""), self._eeg, runs, self._marker_columns)
 
     def _sample_rows(self, lines: Iterable[str]) -> Iterator[_Row]:
-        """Yield the line number and the cells of each row that is a sample, padded to the table's width.
+        """Yield the line number and the cells of each row that is a sample, padded to beyond the table's width.
 
         Comments, summaries, repeated headers and an incomplete last row are left out.
         """
@@ -107,19 +114,30 @@ class TableRows:
                 raise RecordingError(
                     f"line {short_line} has fewer cells than the other rows. Mend or delete that line."
                 )
-            if len(cells) < width:
-                cells += [""] * (width - len(cells))
-            elif len(cells) > width and any(map(str.strip, cells[width:])):
-                raise RecordingError(
-                    f"line {line} has {len(cells)} cells for {width} columns. "
-                    "Mend that line or the header; with decimal commas, separate the cells with semicolons."
-                )
+            if len(cells) > self._unheaded:
+                self._check_unheaded(cells, line)
+            cells += [""] * (width + 1 - len(cells))
             if self._person_column is not None:
                 self._track_person(cells[self._person_column].strip(), line, count)
             count += 1
             yield line, cells
         if short_line is not None:
             logger.warning(f"{self._path}: its last row, on line {short_line}, is incomplete, and was left out.")
+
+    def _check_unheaded(self, cells: list[str], line: int) -> None:
+        """Keep a row's unheaded cell only if it is a marker, and refuse any other cell beyond the table's width."""
+        width, cell = len(self._layout.labels), cells[self._unheaded].strip()
+        is_marker = bool(cell) and self._may_be_marker[is_number(cell)] and not _NOT_A_CODE.match(marker_label(cell))
+        if any(map(str.strip, cells[width + (is_marker and self._unheaded == width) :])):
+            raise RecordingError(
+                f"line {line} has {len(cells)} cells for {width} columns. Mend that line, or give the header a name "
+                "for each column; with decimal commas, separate the cells with semicolons."
+            )
+        if not is_marker:
+            cells[self._unheaded] = ""
+        elif not self._has_unheaded_markers and marker_label(cell) != "0":
+            self._has_unheaded_markers = True
+            logger.warning(f"{self._path}: column {self._unheaded + 1} has no heading, and is read as markers.")
 
     def _track_person(self, person: str, line: int, count: int) -> None:
         """Record a restart at sample `count` if the subject changes there, and warn the first time."""
@@ -142,7 +160,8 @@ class TableRows:
             return False
         labels = {column: marker_label(cell) for column, cell in enumerate(cells)}
         present = {column: label for column, label in labels.items() if label not in ("", "0")}
-        self._events_without_eeg += [(count, present[column]) for column in self._events if column in present]
+        for column in present.keys() & self._events:
+            self._events_without_eeg[column].append((count, present[column]))
         return bool(present.keys() - {*self.auxiliary, *self._states})
 
     def _eeg_values(self, block: Sequence[_Row]) -> Floats:
@@ -182,6 +201,17 @@ class TableRows:
         contact = np.take_along_axis(contact, latest, axis=0)
         self.contact.append(contact[1:])
         self._last_contact = contact[-1:]
+
+
+def _unheaded_marker_kinds(layout: TableLayout, column: int) -> tuple[bool, bool]:
+    """Return whether text, and whether a whole number, may be a marker in the column after the last heading.
+
+    A stray delimiter also pushes a row's last cell there, so a marker must be unlike that cell, or be in most rows.
+    """
+    is_usual, before = 2 * len(layout.cells(column)) > len(layout.probe), layout.cells(column - 1)
+    after_numbers = is_usual or (bool(before) and all(map(is_number, before)))
+    after_fractions = is_usual or (after_numbers and any(_NOT_A_CODE.match(marker_label(cell)) for cell in before))
+    return (after_numbers, after_fractions) if layout.is_steady(column) else (False, False)
 
 
 def _lower_case_cells(cells: Iterable[str]) -> tuple[str, ...]:

@@ -1,39 +1,89 @@
 """Recognises the program that wrote a table, and names the columns for programs that write no ordinary header."""
 
+import logging
 import re
 from dataclasses import replace
+from pathlib import Path
 
 from ....columns.boards import board_labels
 from ....columns.overrides import SignalOverrides
+from ....columns.roles import UNICORN_LABELS
+from ....electrodes import MONTAGES
 from ....errors import RecordingError
-from .cells import is_number, is_unix_time, parse_cell
+from ....files.text import read_text
+from .cells import parse_cells_or_nan
 from .layout import TableLayout
+from .translations import MUSELAB, OPENBCI_SD
+
+logger = logging.getLogger("emostream")
 
 _TESTBENCH_LABELS = re.compile(r"\blabels:([\w ]+)", re.IGNORECASE)
 _OPENBCI_COUNT = re.compile(r"number of channels\s*=\s*(\d{1,4})", re.IGNORECASE)
 _OPENBCI_BESIDE_EEG = 4  # the sample index and three of the accelerometer
+_ENOBIO_CHANNEL = re.compile(r"^\s*Channel \d+:\s*(?:Position:)?[ \t]*(\S*)", re.MULTILINE)
+_ENOBIO_RATE = re.compile(r"^EEG sampling rate:.*", re.MULTILINE)
+_ENOBIO_BESIDE_EEG = (2, 3, 5, 6)  # a trigger and the time, after an accelerometer and an extra sensor if they are on
 
 
-def identify_vendor(layout: TableLayout, overrides: SignalOverrides) -> tuple[str, TableLayout]:
-    """Return the name of a table's format, and its layout with the columns named as far as the format is known."""
-    notes = layout.notes.lower()
+def identify_vendor(
+    path: Path, layout: TableLayout, overrides: SignalOverrides, log: str | None
+) -> tuple[str, TableLayout]:
+    """Return the name of a table's format, and its layout with the columns named as far as the format is known.
+
+    `log` is the result of `log_format`.
+    """
+    notes, width = layout.notes.lower(), len(layout.labels)
     has_names = any(map(str.isalpha, "".join(layout.labels)))
+    if log == OPENBCI_SD:
+        logger.warning(f"{path}: its hexadecimal counts are scaled for a Cyton's default gain of 24.")
+        return log, replace(layout, labels=("Counter", *_numbered(width - 1)))
+    if log == MUSELAB:
+        eeg = _numbered(4) if overrides.channels else MONTAGES["muse"]
+        return log, replace(layout, labels=("Timestamp", "Marker", *eeg, *["AUX"] * (width - 6)))
+    if path.suffix.lower() == ".easy" and not has_names:
+        return "Neuroelectrics text", _label_enobio_columns(path, layout)
     if match := _TESTBENCH_LABELS.search(layout.notes):
         return "Emotiv TestBench CSV", replace(layout, labels=tuple(match[1].split()))
     if "%openbci" in notes:
         return "OpenBCI GUI text", layout if has_names else _label_openbci_columns(layout)
     if not has_names:
-        if overrides.board:
-            return "BrainFlow CSV", replace(layout, labels=board_labels(overrides.board, len(layout.labels)))
-        if overrides.channels is None and len(layout.labels) > 3 and _holds_unix_time(layout, -2):
+        # The makers' own programs save a board's columns in another order than BrainFlow does.
+        if overrides.board and not layout.holds_unix_time(width - 1):
+            return "BrainFlow CSV", replace(layout, labels=board_labels(overrides.board, width))
+        if overrides.channels is None and width > 3 and layout.holds_unix_time(width - 2) and _counts_up(layout, 0):
             raise RecordingError(
                 "it looks like a BrainFlow file, which does not say what its columns are. "
-                "Give the board that recorded it, as in --board cyton."
+                "Give the board that recorded it, as in --board cyton, or else name its columns with --channels."
             )
+        if width == len(UNICORN_LABELS) and _counts_up(layout, width - 2) and layout.is_steady(width - 1):
+            return "Unicorn CSV", replace(layout, labels=UNICORN_LABELS)
     for sign, name in (("eeg.counter", "EmotivPRO CSV"), ("raw_tp9", "Mind Monitor CSV"), ("f3 value", "emokit CSV")):
         if sign in notes:
             return name, layout
     return "CSV", layout
+
+
+def _numbered(count: int) -> tuple[str, ...]:
+    """Return labels for EEG channels whose electrodes are unknown."""
+    return tuple(f"EEG {number}" for number in range(1, count + 1))
+
+
+def _counts_up(layout: TableLayout, column: int) -> bool:
+    """Return whether a column holds whole numbers that seldom fall, as a counter of samples or packets does."""
+    values = parse_cells_or_nan(layout.cells(column), layout.mark)
+    return bool(len(values) and (values % 1 == 0).all() and (values[1:] < values[:-1]).sum() <= 2)
+
+
+def _label_enobio_columns(path: Path, layout: TableLayout) -> TableLayout:
+    """Return the layout of an .easy file, with the electrodes and the rate from the .info file beside it."""
+    width, info = len(layout.labels), path.with_suffix(".info")
+    text = read_text(info) if info.is_file() else ""
+    eeg = _ENOBIO_CHANNEL.findall(text)
+    if width - len(eeg) not in _ENOBIO_BESIDE_EEG or not eeg:
+        logger.warning(f"{path}: there is no {info.name} beside it that fits, so its electrodes are unknown.")
+        eeg = _numbered(next((count for count in (8, 20, 32) if width - count in _ENOBIO_BESIDE_EEG), width - 2))
+    labels = (*eeg, *["Other"] * (width - len(eeg) - 2), "Marker", "Timestamp")
+    return replace(layout, labels=labels, notes="".join(_ENOBIO_RATE.findall(text)[:1]), units=("nV",) * width)
 
 
 def _label_openbci_columns(layout: TableLayout) -> TableLayout:
@@ -44,15 +94,7 @@ def _label_openbci_columns(layout: TableLayout) -> TableLayout:
     if count >= width:
         raise RecordingError(f"it declares {count} channels, and its rows have only {width} cells. Export it again.")
     labels = ["Sample Index", *(f"EXG Channel {number}" for number in range(count))]
-    labels += ["Timestamp" if _holds_unix_time(layout, column) else "Other" for column in range(count + 1, width)]
+    labels += ["Timestamp" if layout.holds_unix_time(column) else "Other" for column in range(count + 1, width)]
     # Some versions write a row of zeros where the header belongs.
     is_filler = not any(cell.strip("0.,") for cell in layout.first_row[: count + 1])
     return replace(layout, labels=tuple(labels), start=layout.start + 1 if is_filler else layout.start)
-
-
-def _holds_unix_time(layout: TableLayout, column: int) -> bool:
-    """Return whether a column holds Unix time, in seconds or milliseconds."""
-    cells = max(layout.probe, key=len)
-    if not is_number(cells[column]):
-        return False
-    return any(is_unix_time(parse_cell(cells[column], layout.mark or ".") / per_s) for per_s in (1, 1e3))
