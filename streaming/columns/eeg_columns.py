@@ -166,6 +166,7 @@ def _with_role_labels(labels: Sequence[str], contents: dict[int, Content]) -> tu
         Content.COUNTER: "Counter" if roles.counter_column(labels) is None else "Other",
         Content.CLOCK: "Timestamp" if roles.time_column(labels) is None else "Other",
         Content.TRIGGER: "Marker",
+        Content.CONSTANT: "Marker",  # A live stream's trigger has not fired yet.
     }
     return tuple(names.get(contents[at], "Other") if at in contents else label for at, label in enumerate(labels))
 

@@ -16,7 +16,7 @@ _LEAST_SWING_UV = 0.25
 # Mains hum and drift can be a thousand times the EEG, so a large signal is judged between them. There, the quieter
 # channels of public recordings have 1 to 41 uV.
 _RHYTHM_BAND_HZ = (4.0, 30.0)
-_MOST_RHYTHM_UV = 300.0
+_MOST_RHYTHM_UV = 1000.0
 _MOST_OFFSET_UV = 1e6
 
 
@@ -32,7 +32,7 @@ def unit_problem(probes: Sequence[Floats], rate_hz: float, unit_uv: float | None
     That is None if the unit is unknown, and microvolts were assumed.
     """
     columns = ((column[np.isfinite(column)], len(probe)) for probe in probes for column in probe.T)
-    live = [values for values, length in columns if len(values) > length / 2 and 0 < np.ptp(values) < 1e100]
+    live = [values for values, length in columns if len(values) > length / 2 and 0 < np.ptp(values) < 1e30]
     if not live:
         return None
     swing = np.median([(values - values[0]).std() for values in live])
@@ -41,20 +41,20 @@ def unit_problem(probes: Sequence[Floats], rate_hz: float, unit_uv: float | None
     if swing < _LEAST_SWING_UV:
         cause, shift = f"vary by only {swing:.2g} uV", 6 if swing < _LEAST_SWING_UV / 1000 else 3
     elif rhythm > _MOST_RHYTHM_UV or offset > _MOST_OFFSET_UV:
-        cause = f"vary by {swing:.2g} uV" if rhythm > _MOST_RHYTHM_UV else f"lie around {offset:.2g} uV"
-        shift = -6 if rhythm > 1000 * _MOST_RHYTHM_UV else -3
+        cause = f"vary by {swing:,.0f} uV" if rhythm > _MOST_RHYTHM_UV else f"lie around {offset:,.0f} uV"
+        shift = -6 if rhythm > 1000 * _MOST_RHYTHM_UV and (unit_uv or 1.0) > 1 else -3
     else:
         return ""
     problem = f"its values {cause}, unlike EEG"
-    if not (likely := _NAMES.get(round(np.log10(unit_uv or 1.0)) + shift)):
-        return f"{problem}. If the unit is wrong, give the true one with --unit."
-    otherwise = " Amplifier counts need scaling first, and loose electrodes can look the same." if shift < 0 else ""
-    if unit_uv:
-        return f"{problem}. If they are really {likely[1]}, give --unit {likely[0]}.{otherwise}"
-    return (
-        f"it names no unit, and {problem}, so they look like {likely[1]}. "
-        f"Give --unit {likely[0]}, or --unit uV if they are microvolts.{otherwise}"
-    )
+    likely = _NAMES.get(round(np.log10(unit_uv or 1.0)) + shift)
+    otherwise = " Loose electrodes and unscaled amplifier counts can look the same." if shift < 0 else ""
+    if likely and not unit_uv:
+        return (
+            f"it names no unit, and {problem}, so they look like {likely[1]}. "
+            f"Give --unit {likely[0]}, or --unit uV if they are microvolts.{otherwise}"
+        )
+    remedy = f"If they are really {likely[1]}, give --unit {likely[0]}." if likely else "Check --unit."
+    return f"{problem}. {remedy}{otherwise}"
 
 
 def _rhythm_amplitude(values: Floats, rate_hz: float) -> float:

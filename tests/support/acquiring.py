@@ -9,6 +9,7 @@ from emostream.streaming.columns.overrides import SignalOverrides
 from emostream.streaming.signal import Chunk, Marker, SignalInfo
 from emostream.streaming.sources import SourceOptions, make_source
 from emostream.streaming.sources.acquisition import Acquisition, Status
+from emostream.streaming.sources.lsl.streams import find_streams
 
 WAIT_S = 60
 
@@ -67,3 +68,20 @@ def acquiring(source, *, speed=1.0, loop=False, buffer_s=120.0, **overrides):
         yield Taken(acquisition=acquisition)
     finally:
         acquisition.stop()
+
+
+def receive(sender, rows, **overrides):
+    """Send all the rows through an outlet, and return what an acquisition takes from it."""
+    with sender, acquiring(sender.address, **overrides) as taken:
+        sender.wait_for_consumer()
+        sender.push_in_chunks(rows)
+        return taken.until_count(len(rows))
+
+
+def in_reach(*ours):
+    """Return the streams of these senders only, since other tests have streams too."""
+    while True:
+        keys = {(sender.name, sender.source_id) for sender in ours}
+        streams = [stream for stream in find_streams() if (stream.name, stream.source_id) in keys]
+        if len(streams) == len(ours):
+            return streams

@@ -13,25 +13,9 @@ from emostream.streaming.signal import Marker, SignalInfo
 from emostream.streaming.sources.lsl.choice import StreamChoice
 from emostream.streaming.sources.lsl.streams import find_streams
 from support import senders
-from support.acquiring import acquiring
+from support.acquiring import acquiring, in_reach, receive
 from support.file_formats import noise
 from support.senders import EPOC, EmotivPro, Sender, unique
-
-
-def receive(sender, rows, **overrides):
-    with sender, acquiring(sender.address, **overrides) as taken:
-        sender.wait_for_consumer()
-        sender.push_in_chunks(rows)
-        return taken.until_count(len(rows))
-
-
-def in_reach(*ours):
-    """Return the streams of these senders only, since other tests have streams too."""
-    while True:
-        keys = {(sender.name, sender.source_id) for sender in ours}
-        streams = [stream for stream in find_streams() if (stream.name, stream.source_id) in keys]
-        if len(streams) == len(ours):
-            return streams
 
 
 def test_a_sender_that_starts_while_many_sources_search_is_found():
@@ -245,11 +229,6 @@ def test_brain_products_factor_is_applied_once(format, scale):
     assert taken.infos == [SignalInfo(500, ("Fp1", "Cz", "T7"))]
     np.testing.assert_allclose(taken.samples, rows[:, :3] * scale)
     assert not taken.markers and not taken.gaps
-
-
-def test_volts_with_no_unit_are_pointed_out():
-    taken = receive(Sender(["O1", "O2"]), noise(400, 2) * 1e-6)
-    assert any("--unit V" in status.detail for status in taken.statuses)
 
 
 def test_a_stream_that_cannot_be_used_is_an_error_and_is_not_consumed():
