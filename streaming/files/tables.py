@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from ..errors import RecordingError
@@ -71,25 +72,30 @@ class Table:
     columns: tuple[str, ...]
     rows: tuple[Row, ...]
     decimal_mark: str | None
+    """That of the whole table. A column that shows its own goes by that."""
+
+    @cached_property
+    def _marks(self) -> dict[str, str | None]:
+        return {name: decimal_mark((row.cells.get(name, "") for row in self.rows), "") for name in self.columns}
 
     def number(self, row: Row, column: str) -> float | None:
         """Return a cell as a finite number, or None if it is empty or its column is absent."""
         if not (cell := row.cells.get(column)):
             return None
         try:
-            if math.isfinite(value := parse_number(cell, self.decimal_mark)):
+            if math.isfinite(value := parse_number(cell, self._marks.get(column) or self.decimal_mark)):
                 return value
         except ValueError:
             pass
         raise RecordingError(
             f"{self.path}: line {row.line} has {cell!r} under {column}, which is not clearly a number. "
-            "Write it like 1234.5, with no unit or thousands separator."
+            "Write it like 1234.5, with no unit or thousands separator, and a time such as 1:30 in seconds."
         )
 
 
 def read_table(path: Path, required: Sequence[str]) -> Table:
     """Read the rows below the first line that names all the `required` columns, in any letter case."""
-    lines = read_small_file(path)
+    lines = read_small_file(path, header=(name.lower() for name in required))
     header, delimiter, names = _find_header(path, lines, [name.lower() for name in required])
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise RecordingError(f"{path}: line {header + 1} has two columns called {twice[0]}. Rename or remove one.")

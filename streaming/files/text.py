@@ -24,17 +24,22 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def read_lines(path: Path, *, quotable: bool = True) -> Generator[str, None, None]:
-    """Yield the lines of a text file of any size and encoding.
+def read_lines(path: Path, *, quotable: bool = True, header: Iterable[str] = ()) -> Generator[str, None, None]:
+    """Yield the lines of a text file of any size and encoding, or the rows of a workbook's sheet as CSV.
 
     Each line ends in a line feed, except perhaps the last. A warning about the encoding quotes the line in question
-    only if `quotable` is true.
+    only if `quotable` is true. Of several sheets, the one with the column names in `header` is read.
     """
     try:
         if path.exists() and not path.is_file():
             raise RecordingError(f"{path}: it is a folder or a device, not a file. Give the path of a file.")
         with path.open("rb") as file:
-            encoding = _detect_encoding(path, file.read(4096))
+            if (start := file.read(4096)).startswith(b"PK") and path.suffix.lower() in (".xlsx", ".xlsm"):
+                from .workbook import sheet_lines
+
+                yield from _clean_lines(path, sheet_lines(file, set(header)), quotable)
+                return
+            encoding = _detect_encoding(path, start)
             file.seek(0)
             errors = "surrogateescape" if encoding == "utf-8" else "replace"
             with io.TextIOWrapper(file, encoding, errors) as text:
@@ -51,10 +56,10 @@ def read_text(path: Path) -> str:
     return "".join(read_small_file(path, quotable=False))
 
 
-def read_small_file(path: Path, *, quotable: bool = True) -> list[str]:
+def read_small_file(path: Path, *, quotable: bool = True, header: Iterable[str] = ()) -> list[str]:
     """Return the lines of a text file, and refuse one that is larger than `MAX_SMALL_FILE_BYTES`."""
     lines, size = [], 0
-    for line in read_lines(path, quotable=quotable):
+    for line in read_lines(path, quotable=quotable, header=header):
         lines.append(line)
         if (size := size + len(line)) > MAX_SMALL_FILE_BYTES:
             raise RecordingError(
@@ -65,6 +70,9 @@ def read_small_file(path: Path, *, quotable: bool = True) -> list[str]:
 
 def _detect_encoding(path: Path, start: bytes) -> str:
     """Return the encoding that a file's first bytes suggest, and refuse a binary file."""
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        kind = "an .xls or a locked" if start[0] == 0xD0 else "an .ods" if b"oasis" in start else "an archive or a"
+        raise RecordingError(f"{path}: it is {kind} workbook, not text. Give a plain .xlsx, or save the sheet as CSV.")
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
@@ -72,8 +80,6 @@ def _detect_encoding(path: Path, start: bytes) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise RecordingError(f"{path}: it is a workbook or an archive, not text. Unpack it, or save the sheet as CSV.")
     if b"\0" in start.rstrip(b"\0"):
         raise RecordingError(f"{path}: it is not a text file. Check that its name ends as its format requires.")
     return "utf-8"

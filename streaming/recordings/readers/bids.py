@@ -15,7 +15,7 @@ from ...signal import Marker
 logger = logging.getLogger("emostream")
 BIDS_NAME = re.compile(r"(sub-.+)_eeg\.\w+(?:\.gz)?", re.IGNORECASE)
 BIDS_FOLDER = re.compile(r"eeg|(sub|ses)-.+", re.IGNORECASE)
-_LABEL_COLUMNS = ("trial_type", "event_type", "condition", "label", "value", "event_value", "marker", "trigger", "type")
+_LABEL_COLUMNS = ("trialtype", "eventtype", "condition", "label", "value", "eventvalue", "marker", "trigger", "type")
 _EMPTY = ("n/a", "#n/a", "nan")
 
 
@@ -63,7 +63,8 @@ def _parts(stem: str) -> set[str]:
 
 def _label(row: Row) -> str:
     """Return an event's label. Converters often write only its kind under trial_type, and its code under value."""
-    first, *others = [marker_label(cell) for column in _LABEL_COLUMNS if (cell := row.cells.get(column))] or [""]
+    cells = {re.sub(r"[\W_]", "", name): cell for name, cell in row.cells.items()}
+    first, *others = [marker_label(cell) for column in _LABEL_COLUMNS if (cell := cells.get(column))] or [""]
     if others and first.lower() in ("stimulus", "response"):
         return f"{first}/{others[0]}"
     return others[0] if others and first.lower() in ("status", "trigger", "event", "marker") else first
