@@ -16,12 +16,15 @@ from ...streaming.files.tables import DELIMITERS, HEADER_SEARCH_LINES, SUMMARIES
 from ...streaming.files.text import read_lines
 from ...streaming.recordings.readers import RECORDING_SUFFIXES
 from .base import Dataset, RecordingRef, Trial, file_ref
-from .paths import FileFinder
+from .overlap import warn_of_overlap
+from .paths import FileFinder, is_recording_folder
 from .spelling import SpellingUnifier
 
 log = logging.getLogger("emostream")
 
-_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm")
+_REQUIRED = ("file", "label")
+_FORMULA_ERROR = re.compile(r"#(?:[A-Z_/0]+[!?])|Err:\d{3}")
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?")
 # An optional column, and what else people call it. Overlooking one would change the split or the signal silently.
 _OTHER_NAMES = {
@@ -41,9 +44,9 @@ _EFFECT_OF_EMPTY_CELL = {
 def is_manifest(path: Path) -> bool:
     """Guess from its suffix and first rows whether a file is meant as a manifest, even a faulty one."""
     suffix = path.suffix.lower()
-    if suffix not in _TEXT_SUFFIXES:
-        return suffix in ("", ".xlsx", ".xls", ".ods")  # Reading a workbook as text says how to save it.
-    with closing(read_lines(path)) as lines:
+    if suffix not in _TABLE_SUFFIXES:
+        return suffix in ("", ".xls", ".xlsb", ".ods")  # Reading such a workbook says how to save it.
+    with closing(read_lines(path, header=_REQUIRED)) as lines:
         head = [re.split(f"[{DELIMITERS}]", line.lower()) for line in islice(lines, HEADER_SEARCH_LINES)]
     rows = [cells for line in head if (cells := [text for cell in line if (text := cell.strip().strip('"'))])]
     for cells in rows:
@@ -67,7 +70,8 @@ def _may_be_signal(cells: list[str]) -> bool:
 
 def load(path: Path, overrides: SignalOverrides) -> Dataset:
     """Return a trial for each row of a manifest, warning of rows and columns that look mistaken."""
-    table = read_table(path, ("file", "label"))
+    table = read_table(path, _REQUIRED)
+    _warn_of_failed_lookups(table)
     rows = map(_clear_placeholders, table.rows)
     table = replace(table, rows=tuple(row for row in rows if _is_trial(path, row)))
     if not table.rows:
@@ -80,6 +84,7 @@ def load(path: Path, overrides: SignalOverrides) -> Dataset:
     trials: dict[tuple[str, float, float | None], Trial] = {}
     for row in table.rows:
         origin = f"{path} line {row.line}"
+        _refuse_failed_formulas(row, origin)
         ref = file_ref(_find_recording(row, finder, origin), overrides)
         label, subject, session, group = (
             names.unify(row.cells.get(column, ""), origin) for column, names in spellings.items()
@@ -90,6 +95,7 @@ def load(path: Path, overrides: SignalOverrides) -> Dataset:
         trial = Trial(refs.setdefault(ref.key, ref), label, origin, subject, session, group, start_s, end_s)
         if (first := trials.setdefault((ref.key, start_s, end_s), trial)) is not trial:
             _report_duplicate_row(trial, first)
+    warn_of_overlap(trials.values())
     return Dataset(str(path), tuple(trials.values()))
 
 
@@ -124,6 +130,16 @@ def _is_trial(path: Path, row: Row) -> bool:
     return True
 
 
+def _refuse_failed_formulas(row: Row, origin: str) -> None:
+    """Refuse a cell such as ``#REF!`` in a column that is used, where it would become a class or a person."""
+    for column in (*_REQUIRED, *_OTHER_NAMES):
+        if _FORMULA_ERROR.fullmatch(cell := row.cells.get(column, "")):
+            raise DatasetError(
+                f"{origin}: its {column} is {cell}, a formula that failed or was never calculated. "
+                "Type the value, or recalculate the sheet in a spreadsheet program and save it."
+            )
+
+
 def _find_recording(row: Row, finder: FileFinder, origin: str) -> Path:
     """Return the path of the file that a row names, or raise `DatasetError`."""
     written = row.cells["file"].strip('"')  # Windows' "Copy as path" adds quotation marks.
@@ -133,7 +149,7 @@ def _find_recording(row: Row, finder: FileFinder, origin: str) -> Path:
         raise DatasetError(
             f"{origin}: there is no file {written}. Give a path that is absolute or relative to the manifest's folder."
         )
-    if not file.is_file():
+    if not file.is_file() and not is_recording_folder(file):
         raise DatasetError(f"{origin}: {written} is a folder or a device. Give the path of one recording.")
     return file
 
@@ -172,6 +188,16 @@ def _warn_of_misnamed_columns(table: Table) -> None:
                     f"{table.path}: its column {column!r} is not used. "
                     f"If it stands for {meanings[match]}, give a column with just that name."
                 )
+
+
+def _warn_of_failed_lookups(table: Table) -> None:
+    """Warn of ``#N/A`` as a start or an end. A failed lookup writes it, and the trial would grow to the file's edge."""
+    for column, edge in (("start", "beginning"), ("end", "end")):
+        if lines := [row.line for row in table.rows if row.cells.get(column) == "#N/A"]:
+            log.warning(
+                f"{table.path} line {lines[0]}: its {column} is #N/A. Such rows ({len(lines)} in all) reach to the "
+                f"{edge} of their file. Fill them in if that is wrong."
+            )
 
 
 def _warn_of_empty_cells(table: Table) -> None:

@@ -71,3 +71,24 @@ def test_a_label_column_gives_every_sample_its_class(data):
     trials = load_dataset(str(file), SignalOverrides(rate_hz=128)).trials
     labels = [int(t.label) for t in trials for _ in range(round(t.start_s * 128), round(t.end_s * 128))]
     np.testing.assert_array_equal(labels, np.loadtxt(file, delimiter=",", skiprows=1, usecols=14))
+
+
+@pytest.mark.parametrize(
+    ("annotations", "labels", "warning"),
+    [
+        ([(0, 0, "769"), (20, 0, "33025"), (20, 0, "770"), (40, 0, "770")], ["769", "770", "770"], "became '770'"),
+        ([(0, 0, "a cue"), (0, 0, "calm"), (20, 0, "a cue"), (20, 0, "tense")], ["calm", "tense"], "became 'calm'"),
+        ([(0, 0, "a cue"), (0, 9, "calm"), (20, 9, "tense")], ["calm", "tense"], "became 'calm'"),
+        ([(0, 9, "calm"), (20, 9, "calm"), (20, 5, "tense"), (40, 9, "tense")], ["calm", "tense"], "two classes at"),
+        ([(0, 30, "calm"), (20, 9, "tense")], ["calm", "tense"], "'tense' starts before 'calm'"),
+    ],
+)
+def test_signal_never_gets_two_classes_in_silence(load, caplog, annotations, labels, warning):
+    trials = load(*annotations)
+    assert [trial.label for trial in trials] == labels
+    assert len({trial.origin for trial in trials}) == len(trials)
+    assert [warning in message for message in caplog.messages] == [True]
+
+
+def test_one_class_marked_twice_at_an_onset_is_one_trial(load, caplog):
+    assert (spans(load((5, 0, "calm"), (5, 9, "calm"), (20, 9, "end"))), caplog.text) == ([("calm", 5, 14)], "")

@@ -151,3 +151,21 @@ def test_rows_that_are_no_trials(load, caplog, other):
 def test_a_files_name_may_start_like_a_comment(load, tmp_path):
     (tmp_path / "#1.edf").touch()
     assert len(load("file,label\n#1.edf,calm\n")) == 1
+
+
+def test_each_column_goes_by_its_own_decimal_mark(load):
+    trials = load("file;label;start;end;rating\na.edf;calm;0,5;2.449;3,5\nb.edf;calm;1,125;8.5;4,5\n")
+    assert [(trial.start_s, trial.end_s) for trial in trials] == [(0.5, 2.449), (1.125, 8.5)]
+
+
+@pytest.mark.parametrize(
+    ("row", "warning"), [("a.edf,tense,,60", "'calm' starts before 'tense'"), ("b.edf,tense,#N/A,60", "start is #N/A")]
+)
+def test_a_start_that_went_missing_is_pointed_out(load, caplog, row, warning):
+    load(f"file,label,start,end\na.edf,calm,5,30\n{row}\n")
+    assert [warning in message for message in caplog.messages] == [True]
+
+
+def test_a_recording_may_be_an_mff_folder(load, tmp_path):
+    (tmp_path / "c.mff").mkdir()
+    assert Path(load("file,label\nc.mff,calm\n")[0].recording.key).name == "c.mff"
