@@ -16,8 +16,8 @@ Dataset = Annotated[
     str,
     Argument(
         metavar="DATASET",
-        help="A manifest (a CSV file of trials), an annotated recording, or a published data set as NAME:PATH. "
-        "NAME is one of {datasets}.",
+        help="A manifest (a CSV or .xlsx table of trials), an annotated recording, a BIDS folder, or a published data "
+        "set as NAME:PATH. NAME is one of {datasets}.",
     ),
 ]
 

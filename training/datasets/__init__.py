@@ -36,16 +36,17 @@ from importlib import import_module
 from pathlib import Path
 
 from ...streaming.columns.overrides import SignalOverrides
-from ...streaming.errors import DatasetError, OptionError
-from . import annotated, manifest
+from ...streaming.errors import DatasetError, EmostreamError, OptionError
+from . import annotated, bids, manifest
 from .base import Dataset, RecordingRef, Trial
-from .paths import expand_home
+from .paths import expand_home, is_recording_folder
 from .ratings import choose_labelling
 
 __all__ = ["Dataset", "RecordingRef", "Trial", "load_dataset"]
 
 # Prefix: the module that loads it, and whether its labels are made from ratings.
 _SETS: dict[str, tuple[str, bool]] = {
+    "bids": ("bids", False),
     "seed": ("seed", False),
     "seed-iv": ("seed_iv", False),
     "deap": ("deap", True),
@@ -53,37 +54,43 @@ _SETS: dict[str, tuple[str, bool]] = {
     "sam40": ("sam40", False),
     "gameemo": ("gameemo", False),
 }
+_PREFIXES = ", ".join(f"{name}:" for name in _SETS)
 _PREFIXED = re.compile(r"(?P<prefix>[\w-]{2,}):(?P<path>.*)", re.DOTALL)  # One letter would be a Windows drive.
 
 
 def load_dataset(address: str, overrides: SignalOverrides, labels: str | None = None) -> Dataset:
-    """List the trials of a manifest, an annotated recording, or a published data set.
+    """List the trials of a manifest, an annotated recording, a BIDS folder or a published data set.
 
     Parameters
     ----------
     address : str
-        The path of a manifest or a recording, or a prefix and a path, such as ``seed:DIR``.
+        The path of a manifest, a recording or a BIDS folder, or a prefix and a path, such as ``seed:DIR``.
     overrides : SignalOverrides
         The rate, unit, board and channels to assume for every recording.
     labels : str or None
-        The value of ``--set labels=``: the rule that turns ratings into classes. Only for data sets with ratings,
-        where None means ``valence``.
+        The value of ``--set labels=``: the rule that turns ratings into classes, where None means ``valence``.
+        For BIDS it is ``events`` or ``task``, and None chooses for each task. Other data sets take none.
 
     Returns
     -------
     Dataset
-        At least one trial. The recordings are not read until they are needed.
+        At least one trial. The samples are not read until they are needed.
     """
     try:
         prefix, path = _parse_address(address)
+        if prefix == "bids" or (not prefix and bids.is_bids(path)):
+            return bids.load(path, overrides, labels)
+        if not prefix and path.is_dir() and not is_recording_folder(path):
+            raise DatasetError(f"{path}: it is a folder. {_folder_remedy(path)}, or put one of {_PREFIXES} before it.")
         module, rated = _SETS.get(prefix, ("", False))
         if labels is not None and not rated:
+            takers = ", ".join(f"{name}:" for name, (_, rated) in _SETS.items() if rated)
             raise OptionError(
                 f"--set labels={labels}: {address} has labels of its own and no ratings to make others from. Leave the "
-                f"option out; it is for {' and '.join(f'{name}:' for name, (_, rated) in _SETS.items() if rated)}."
+                f"option out; it is for {takers} and BIDS."
             )
         if not module:
-            return (manifest if manifest.is_manifest(path) else annotated).load(path, overrides)
+            return _load_file(path, overrides)
         load = import_module(f".{module}", __name__).load
         dataset = load(path, overrides, choose_labelling(labels)) if rated else load(path, overrides)
     except OSError as error:
@@ -97,21 +104,32 @@ def load_dataset(address: str, overrides: SignalOverrides, labels: str | None = 
 
 def _parse_address(address: str) -> tuple[str, Path]:
     """Split an address into its prefix (empty if it has none) and its path, which must exist."""
-    prefixes = ", ".join(f"{name}:" for name in _SETS)
     prefix, written = "", address
     if (match := _PREFIXED.fullmatch(address)) and not Path(address).exists():
         prefix, written = match["prefix"].lower(), match["path"]
         if prefix not in _SETS:
-            raise DatasetError(f"{address}: it is no file, and {prefix}: is no known set. Use one of {prefixes}.")
+            raise DatasetError(f"{address}: it is no file, and {prefix}: is no known set. Use one of {_PREFIXES}.")
     if not written.strip():
         raise DatasetError(f"The data set {address!r} has no path. Give one, such as {address.strip()}data/eeg.")
     path = expand_home(written)  # A shell leaves the ~ in seed:~/SEED alone.
     if not path.exists():
         raise DatasetError(f"{path}: there is no such file or folder. Check the path.")
-    if path.is_dir() and not prefix:
-        inside = path / "manifest.csv"
-        remedy = f"Give {inside}" if inside.is_file() else "Give a manifest or an annotated recording"
-        raise DatasetError(f"{path}: it is a folder. {remedy}, or put one of {prefixes} before it.")
-    if path.suffix.lower() in (".mat", ".dat") and not prefix:
-        raise DatasetError(f"{path}: it needs labels. List it in a manifest, or put one of {prefixes} before it.")
     return prefix, path
+
+
+def _load_file(path: Path, overrides: SignalOverrides) -> Dataset:
+    """Load a manifest or an annotated recording."""
+    if path.suffix.lower() not in (".mat", ".dat"):
+        return (manifest if manifest.is_manifest(path) else annotated).load(path, overrides)
+    try:
+        return annotated.load(path, overrides)
+    except EmostreamError as error:
+        raise DatasetError(f"{error} If it is from a published set, put one of {_PREFIXES} before it.") from None
+
+
+def _folder_remedy(folder: Path) -> str:
+    """Say what to give instead of a folder that is no data set, naming one inside it if there is any."""
+    manifests = [file for name in ("manifest.csv", "manifest.xlsx") if (file := folder / name).is_file()]
+    roots = (file.parent for file in sorted(folder.glob("*/dataset_description.json")))
+    inside = next(iter(manifests), None) or next(filter(bids.is_bids, roots), None)
+    return f"Give {inside or 'a manifest, an annotated recording or a BIDS folder with sub-*_eeg files'}"
