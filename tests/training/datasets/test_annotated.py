@@ -4,6 +4,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from edfio import Edf, EdfAnnotation, EdfSignal
+from scipy.io import savemat
 
 from emostream.streaming.columns.overrides import SignalOverrides
 from emostream.streaming.errors import DatasetError
@@ -92,3 +93,9 @@ def test_signal_never_gets_two_classes_in_silence(load, caplog, annotations, lab
 
 def test_one_class_marked_twice_at_an_onset_is_one_trial(load, caplog):
     assert (spans(load((5, 0, "calm"), (5, 9, "calm"), (20, 9, "end"))), caplog.text) == ([("calm", 5, 14)], "")
+
+
+def test_a_matlab_file_with_markers_needs_no_prefix(tmp_path):
+    matrix = np.column_stack([planted(1, 2, 1280, 128), np.repeat([1, 2], 640)])
+    savemat(tmp_path / "a.mat", {"data": matrix, "fs": 128, "labels": np.array(["O1", "O2", "marker"], object)})
+    assert spans(load_dataset(str(tmp_path / "a.mat"), SignalOverrides()).trials) == [("1", 0, 5), ("2", 5, 10)]
