@@ -89,7 +89,8 @@ def _clean_lines(path: Path, lines: Iterable[str], quotable: bool) -> Iterator[s
     """Yield lines without invisible characters, reading bytes that are not UTF-8 as Windows-1252."""
     warned = False
     for number, line in enumerate(lines, 1):
-        if len(line) >= MAX_LINE_CHARACTERS:
+        # A crash can leave a file padded with zeros, and a recorder's card may have been filled with them beforehand.
+        if len(line := line.rstrip("\0")) >= MAX_LINE_CHARACTERS:
             raise RecordingError(f"{path}: line {number} is over a million characters long. Save one record a line.")
         if not line.isascii():
             try:
@@ -104,5 +105,4 @@ def _clean_lines(path: Path, lines: Iterable[str], quotable: bool) -> Iterator[s
                         "save the file as UTF-8."
                     )
             line = line.translate(_INVISIBLE)
-        # DOS ends a file with Ctrl-Z, and a crash can leave it padded with zeros.
-        yield line.rstrip("\0\x1a")
+        yield line.rstrip("\0\x1a")  # DOS ends a file with Ctrl-Z.

@@ -83,11 +83,12 @@ class Xdf:
         self._types = []
         self._chunk(1, b"<info><version>1.0</version></info>")
 
-    def stream(self, kind, labels, rate_hz=0, format="double64", name=None, extra="", unit="microvolts"):
+    def stream(self, kind, labels, rate_hz=0, format="double64", name=None, extra="", unit="microvolts", source_id=""):
         channels = "".join(f"<channel><label>{escape(label)}</label><unit>{unit}</unit></channel>" for label in labels)
         self._types.append({"double64": "<f8", "float32": "<f4", "int16": "<i2", "string": None}[format])
         header = (
             f"<?xml version='1.0'?><info><name>{name or kind}</name><type>{kind}</type>"
+            f"<source_id>{source_id}</source_id>"
             f"<channel_count>{len(labels)}</channel_count><nominal_srate>{rate_hz}</nominal_srate>"
             f"<channel_format>{format}</channel_format><desc><channels>{channels}</channels>{extra}</desc></info>"
         )

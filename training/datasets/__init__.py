@@ -37,6 +37,7 @@ from pathlib import Path
 
 from ...streaming.columns.overrides import SignalOverrides
 from ...streaming.errors import DatasetError, EmostreamError, OptionError
+from ...streaming.recordings.readers import split_address
 from . import annotated, bids, manifest
 from .base import Dataset, RecordingRef, Trial
 from .paths import expand_home, is_recording_folder
@@ -112,7 +113,7 @@ def _parse_address(address: str) -> tuple[str, Path]:
     if not written.strip():
         raise DatasetError(f"The data set {address!r} has no path. Give one, such as {address.strip()}data/eeg.")
     path = expand_home(written)  # A shell leaves the ~ in seed:~/SEED alone.
-    if not path.exists():
+    if not split_address(path)[0].exists():
         raise DatasetError(f"{path}: there is no such file or folder. Check the path.")
     return prefix, path
 

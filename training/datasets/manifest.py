@@ -14,7 +14,7 @@ from ...streaming.electrodes import electrode
 from ...streaming.errors import DatasetError
 from ...streaming.files.tables import DELIMITERS, HEADER_SEARCH_LINES, SUMMARIES, Row, Table, read_table
 from ...streaming.files.text import read_lines
-from ...streaming.recordings.readers import RECORDING_SUFFIXES
+from ...streaming.recordings.readers import RECORDING_SUFFIXES, split_address
 from .base import Dataset, RecordingRef, Trial, file_ref
 from .overlap import warn_of_overlap
 from .paths import FileFinder, is_recording_folder
@@ -43,7 +43,7 @@ _EFFECT_OF_EMPTY_CELL = {
 
 def is_manifest(path: Path) -> bool:
     """Guess from its suffix and first rows whether a file is meant as a manifest, even a faulty one."""
-    suffix = path.suffix.lower()
+    suffix = split_address(path)[0].suffix.lower()
     if suffix not in _TABLE_SUFFIXES:
         return suffix in ("", ".xls", ".xlsb", ".ods")  # Reading such a workbook says how to save it.
     with closing(read_lines(path, header=_REQUIRED)) as lines:
@@ -149,7 +149,7 @@ def _find_recording(row: Row, finder: FileFinder, origin: str) -> Path:
         raise DatasetError(
             f"{origin}: there is no file {written}. Give a path that is absolute or relative to the manifest's folder."
         )
-    if not file.is_file() and not is_recording_folder(file):
+    if not split_address(file)[0].is_file() and not is_recording_folder(file):
         raise DatasetError(f"{origin}: {written} is a folder or a device. Give the path of one recording.")
     return file
 

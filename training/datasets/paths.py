@@ -10,6 +10,7 @@ from pathlib import Path, PurePath, PureWindowsPath
 from typing import TypeVar
 
 from ...streaming.errors import DatasetError
+from ...streaming.recordings.readers import split_address
 
 log = logging.getLogger("emostream")
 
@@ -124,7 +125,7 @@ class FileFinder:
 
 def _find_ignoring_case(path: Path) -> Path | None:
     """Return the existing path that equals `path` but for letter case, or None if none or several do."""
-    if os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a name that is too long)
+    if os.path.exists(split_address(path)[0]):  # noqa: PTH110 (Path.exists raises for a name that is too long)
         return path
     folder = _find_ignoring_case(path.parent) if path.parent != path else None
     if folder is None or not folder.is_dir():

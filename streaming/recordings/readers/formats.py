@@ -23,6 +23,7 @@ _READERS = {
     ".csv": ("table.reader", 4 * _GB),
     ".tsv": ("table.reader", 4 * _GB),
     ".txt": ("table.reader", 4 * _GB),
+    ".xlsx": ("table.reader", 1 * _GB),
     ".easy": ("table.reader", 4 * _GB),
 }
 RECORDING_SUFFIXES = tuple(_READERS)

@@ -92,9 +92,7 @@ def _choose_eeg_stream(path: Path, streams: Sequence[XdfStream], overrides: Sign
     """Return the stream that the user names, or one whose type, or else whose columns, show it to be EEG."""
     usable = [stream for stream in streams if stream.length and not stream.is_text]
     if overrides.stream:
-        named = [stream for stream in usable if overrides.stream in (stream.description.name, stream.source_id)]
-        named = named or [stream for number, stream in enumerate(usable, 1) if overrides.stream == str(number)]
-        if len(named) != 1:
+        if len(named := _streams_called(usable, overrides.stream)) != 1:
             cause = f"{len(named)} streams" if named else "no stream with samples"
             raise RecordingError(f"the file has {cause} of that name. {_stream_advice(path, usable, named or usable)}")
         return named[0]
@@ -119,13 +117,20 @@ def _choose_eeg_stream(path: Path, streams: Sequence[XdfStream], overrides: Sign
     return found[0] if len(found) == 1 else _choose_largest(path, usable, found)
 
 
+def _streams_called(usable: Sequence[XdfStream], key: str) -> list[XdfStream]:
+    """Return the streams with this name or source id, or else this number. A headset's other streams give way."""
+    named = [stream for stream in usable if key in (stream.description.name, stream.source_id)]
+    named = [stream for stream in named if not stream.description.is_other_signal] or named
+    return named or [stream for number, stream in enumerate(usable, 1) if key == str(number)]
+
+
 def _stream_advice(path: Path, usable: Sequence[XdfStream], offered: Sequence[XdfStream]) -> str:
     """Return a sentence with the path that reads each offered stream: by name, or else by source id or number."""
-    keys = [key for stream in usable for key in {stream.description.name, stream.source_id}]
 
     def address(stream: XdfStream) -> str:
-        unique = (key for key in (stream.description.name, stream.source_id) if keys.count(key) == 1)
-        return repr(str(path / next(filter(_PLAIN_NAME.fullmatch, unique), str(usable.index(stream) + 1))))
+        keys = filter(_PLAIN_NAME.fullmatch, (stream.description.name, stream.source_id))
+        unique = (key for key in keys if _streams_called(usable, key) == [stream])
+        return repr(str(path / next(unique, str(usable.index(stream) + 1))))
 
     if not offered:
         return "Check that the headset's stream was being recorded."

@@ -125,34 +125,8 @@ def test_biosemi_has_32_channels_and_a_trigger(status_bits):
 
 
 def test_a_dsi_headsets_trigger_gives_markers():
-    labels = [
-        "P3",
-        "C3",
-        "F3",
-        "Fz",
-        "F4",
-        "C4",
-        "P4",
-        "Cz",
-        "Pz",
-        "A1",
-        "Fp1",
-        "Fp2",
-        "T3",
-        "T5",
-        "O1",
-        "O2",
-        "X3",
-        "X2",
-        "F7",
-        "F8",
-        "X1",
-        "A2",
-        "T6",
-        "T4",
-        "TRG",
-    ]
-    taken = receive(Sender(labels, 300, unit="microvolts"), np.column_stack((noise(2000, 24), PULSES)))
+    labels = "P3 C3 F3 Fz F4 C4 P4 Cz Pz A1 Fp1 Fp2 T3 T5 O1 O2 X3 X2 F7 F8 X1 A2 T6 T4 TRG"
+    taken = receive(Sender(labels.split(), 300, unit="microvolts"), np.column_stack((noise(2000, 24), PULSES)))
     assert len(taken.infos[0].channels) == 21
     assert [(each.onset_s, each.label) for each in taken.markers] == [(1250 / 300, "1")]
 

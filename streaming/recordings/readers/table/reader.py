@@ -26,7 +26,7 @@ from .cells import is_number, parse_cells_or_nan, parse_clock_time, unwrap_midni
 from .layout import ORIENTATION, TableLayout, find_layout
 from .rows import TableRows
 from .translations import log_format, translate
-from .vendors import identify_vendor
+from .vendors import PLAIN_FORMATS, identify_vendor
 
 logger = logging.getLogger("emostream")
 
@@ -74,7 +74,7 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         tuple(rows.markers(rate_hz)),
         dict.fromkeys(rows.restarts, 0),
     )
-    unit_uv = scales[0] if all(scales) else None if format == "CSV" else 1.0
+    unit_uv = scales[0] if all(scales) else None if format in PLAIN_FORMATS else 1.0
     return finish_recording(recording, columns, losses, unit_uv, layout.rate_hz, stamps_s)
 
 

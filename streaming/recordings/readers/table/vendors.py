@@ -17,6 +17,8 @@ from .translations import MUSELAB, OPENBCI_SD
 
 logger = logging.getLogger("emostream")
 
+PLAIN_FORMATS = ("CSV", "Workbook")
+"""The names of a table whose program is unknown, and so is its unit."""
 _TESTBENCH_LABELS = re.compile(r"\blabels:([\w ]+)", re.IGNORECASE)
 _OPENBCI_COUNT = re.compile(r"number of channels\s*=\s*(\d{1,4})", re.IGNORECASE)
 _OPENBCI_BESIDE_EEG = 4  # the sample index and three of the accelerometer
@@ -60,7 +62,7 @@ def identify_vendor(
     for sign, name in (("eeg.counter", "EmotivPRO CSV"), ("raw_tp9", "Mind Monitor CSV"), ("f3 value", "emokit CSV")):
         if sign in notes:
             return name, layout
-    return "CSV", layout
+    return "Workbook" if path.suffix.lower() == ".xlsx" else "CSV", layout
 
 
 def _numbered(count: int) -> tuple[str, ...]:

@@ -8,9 +8,11 @@ import zipfile
 import numpy as np
 import pytest
 
+from emostream.streaming.columns.overrides import SignalOverrides
 from emostream.streaming.errors import EmostreamError
 from emostream.streaming.files import archives
 from emostream.streaming.recordings.readers import open_recording
+from emostream.training.datasets import load_dataset
 from support.file_formats import eeg_columns, everything, noise, table_text, write_brainvision, write_edf
 from support.studies import run
 
@@ -106,3 +108,12 @@ def test_an_archive_that_unpacks_to_too_much_is_refused_and_removed(tmp_path, sc
 def test_refusals(tmp_path, members, method, cause):
     with pytest.raises(EmostreamError, match=cause):
         open_recording(write_zip(tmp_path / "a.zip", members, method))
+
+
+def test_a_manifest_and_a_data_set_may_name_a_recording_within_an_archive(tmp_path):
+    members = {"s1/a_ExG.csv": TABLE, "s1/a_Marker.csv": MARKERS, "s2/a.csv": TABLE}
+    path = write_zip(tmp_path / "study.zip", members)
+    (tmp_path / "m.csv").write_text("file,label\nstudy.zip/s1/a_ExG.csv,calm\nstudy.zip\\s2\\a.csv,tense\n")
+    listed = load_dataset(str(tmp_path / "m.csv"), SignalOverrides()).trials
+    assert [(trial.label, trial.recording.open().length) for trial in listed] == [("calm", 256), ("tense", 256)]
+    assert [trial.label for trial in load_dataset(f"{path}/s1/a_ExG.csv", SignalOverrides()).trials] == ["sw_1"]

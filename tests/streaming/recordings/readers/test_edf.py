@@ -78,3 +78,24 @@ def test_a_long_file_is_never_read_whole(tmp_path, monkeypatch):
     assert sum(sizes) < 100_000
     assert sum(len(chunk.samples) for chunk in recording.chunks()) == 12_800_000
     assert max(sizes) < 2**23
+
+
+@pytest.mark.parametrize(("field", "text"), [(112, None), (128, b"-32768  "), (112, b"n/a     ")])
+def test_a_channel_with_an_empty_range_is_flat_and_the_others_are_read(tmp_path, caplog, field, text):
+    """`field` is where the physical or the digital maximum lies in a signal's header."""
+    path = write_edf(tmp_path / "a.edf", eeg_columns(SAMPLES))
+    minima = path.read_bytes()[256 + 4 * 104 :][:32]
+    patch(path, 256 + 4 * field + 8, text or minima[8:16])
+    samples = everything(open_recording(path))
+    np.testing.assert_allclose(samples[:, [0, 2, 3]], SAMPLES[:, [0, 2, 3]], atol=0.01)
+    assert set(samples[:, 1]) == {float(minima[8:16])} and "Fp2 an empty" in caplog.text
+    patch(path, 256 + 4 * 112, minima)
+    with pytest.raises(EmostreamError, match="Fp1, Fp2, O1, O2 an empty"):
+        open_recording(path)
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".bdf"])
+@pytest.mark.parametrize("version", [b"20160817", b"17.08.16", b"        "])
+def test_the_version_field_may_hold_anything(tmp_path, suffix, version):
+    patch(path := write_edf(tmp_path / f"a{suffix}", eeg_columns(SAMPLES)), 0, version)
+    np.testing.assert_allclose(everything(open_recording(path)), SAMPLES, atol=0.01)

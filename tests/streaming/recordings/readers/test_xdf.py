@@ -126,3 +126,38 @@ def test_of_two_wearers_every_file_gives_the_same_one(tmp_path, caplog, order, s
     caplog.clear()
     assert open_recording(path, SignalOverrides(channels="O1,O2")).length == len(TIMES) - 3 * (shorter == "b")
     assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("names", "ids", "keys"),
+    [(("Ann", "Bo b"), ("", ""), ["Ann", "Bo b"]), (("Muse",) * 2, ("x1", "x2"), ["x1", "x2"]),
+     (("Muse",) * 2, ("", ""), ["1", "3"]), (("a/b", ".."), ("", ""), ["1", "3"])],
+)  # fmt: skip
+def test_either_of_two_headsets_is_read_by_the_path_that_the_warning_gives(tmp_path, caplog, names, ids, keys):
+    xdf = Xdf()
+    for number, (name, source_id) in enumerate(zip(names, ids, strict=True)):
+        xdf.samples(xdf.stream("EEG", CHANNELS, 128, name=name, source_id=source_id), TIMES, SAMPLES + number)
+        xdf.samples(xdf.stream("ContactQuality", CHANNELS, source_id=source_id), TIMES[:1], [[number] * 4])
+    open_recording(path := xdf.close(tmp_path / "a.xdf"))
+    assert " or ".join(repr(str(path / key)) for key in keys) in caplog.text
+    caplog.clear()
+    for number, key in enumerate(keys):
+        recording = open_recording(path / key)
+        np.testing.assert_array_equal(everything(recording), SAMPLES + number)
+        assert (recording.read_contact and recording.read_contact(0, 1)[0, 0]) == (number if ids[0] else None)
+    assert not caplog.text
+    with pytest.raises(EmostreamError, match=f"no stream with samples of that name.*{keys[1]}"):
+        open_recording(path / "nobody")
+
+
+def test_a_stream_of_another_type_is_found_by_its_columns_or_offered_by_its_path(tmp_path):
+    player, bare = Xdf(), Xdf()
+    rows = np.column_stack((SAMPLES * 1e-6, np.arange(512) == 128))
+    player.samples(player.stream("", [*CHANNELS, "STI 014"], 128, unit="0"), TIMES, rows)
+    recording = open_recording(player.close(tmp_path / "a.xdf"))
+    np.testing.assert_allclose(everything(recording), SAMPLES)
+    assert recording.markers == (Marker(1, "1"),)
+    bare.samples(bare.stream("Data", [""] * 4, 128, name="amp"), TIMES, SAMPLES)
+    with pytest.raises(EmostreamError, match=r"give '.*b\.xdf.amp'"):
+        open_recording(bare.close(tmp_path / "b.xdf"))
+    np.testing.assert_array_equal(everything(open_recording(tmp_path / "b.xdf" / "amp")), SAMPLES)
