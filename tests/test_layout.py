@@ -34,6 +34,7 @@ ORDER = {
     "bench": ["harness", "measures", ""],
     "cli": ["interrupts", "options", "terminal", "fitting", "commands", ""],
 }  # fmt: skip
+ONLY_MNE_IMPORTS = {"curryreader", "defusedxml", "mffpy"}  # for Curry, NEDF and MFF
 HEAVY = ("torch", "sklearn", "mne", "pandas", "antropy", "onnx", "scipy.signal", "emostream.training")
 
 
@@ -100,7 +101,7 @@ def test_what_is_imported_is_declared_and_what_every_user_installs_is_imported()
         each for name, extra in PROJECT["project"]["optional-dependencies"].items() if name != "dev" for each in extra
     ]
     assert used - required - distributions(extras) == set()
-    assert required - used == set()
+    assert required - used == ONLY_MNE_IMPORTS
 
 
 def test_serving_a_live_headset_loads_nothing_heavy(tmp_path, simulated_model):
