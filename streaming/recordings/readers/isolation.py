@@ -1,12 +1,13 @@
-"""Runs a file parser in a child process, so that a damaged file cannot crash the caller or take all the memory.
+"""Runs a file parser in a child process, so that a damaged file cannot crash the caller, hang it or fill the memory.
 
-SciPy's MAT reader needs this. It trusts each element's type and size, so one wrong byte can cause a segmentation fault
+SciPy, HDF5 and MNE's readers trust the types and sizes in a file, so one wrong byte can cause a segmentation fault
 or allocate gigabytes. Starting Python and importing SciPy takes longer than reading most files, so a child is reused
 until it crashes or the caller exits. It is started with `subprocess`, because `multiprocessing` runs the caller's
 script again, and cannot be used from a daemonic worker such as Dask's.
 """
 
 import atexit
+import faulthandler
 import logging
 import os
 import pickle
@@ -30,6 +31,7 @@ _BASE_MEMORY_BYTES = 2**30
 _MAX_EXPANSION = 4096  # Deflate expands up to 1,032 times, and a parser makes copies.
 _USUAL_EXPANSION = 8
 _SMALL_FILE_BYTES = 2**20
+_BASE_TIME_S, _TIME_PER_BYTE_S = 30, 1e-5  # far more than an intact file needs, even on a slow disk
 
 # Keyed by process id, so that a forked process does not share its parent's children.
 _idle_children: defaultdict[int, list[subprocess.Popen[bytes]]] = defaultdict(list)
@@ -39,11 +41,11 @@ def parse_isolated(parse: Callable[..., Parsed], path: Path, *arguments: object)
     """Return ``parse(path, *arguments)``, computed in a child process with warnings ignored.
 
     `parse` must be a module-level function, and its arguments and result must be picklable. Its exceptions are raised
-    again here. A crash raises RuntimeError. Running out of memory raises RuntimeError for a small file, and MemoryError
-    for a large one. Threads may call this at the same time. Where no child can be started, the file is parsed in this
-    process.
+    again here. A crash or a hang raises RuntimeError. Running out of memory raises RuntimeError for a small file, and
+    MemoryError for a large one. Threads may call this at the same time. Where no child can be started, the file is
+    parsed in this process.
     """
-    request = (parse, path.absolute(), arguments)
+    request = (parse, path.absolute(), arguments, _BASE_TIME_S)
     idle = _idle_children[os.getpid()]
     # A child that was used before may have been ended or harmed since, so its crash says nothing about this file.
     try:
@@ -56,7 +58,7 @@ def parse_isolated(parse: Callable[..., Parsed], path: Path, *arguments: object)
         try:
             succeeded, outcome = _ask(child, request)
         except ChildProcessError:
-            raise MemoryError() if child.returncode == _KILLED else RuntimeError("it crashed the parser") from None
+            raise MemoryError() if child.returncode == _KILLED else RuntimeError("the parser crashed or hung") from None
     if not succeeded:
         raise outcome
     return outcome
@@ -112,8 +114,8 @@ def _stop_idle_children() -> None:
 
 def _answer_requests() -> None:
     """Run in the child: answer each request on standard input, until the parent closes it or dies."""
-    answers = sys.stdout.buffer
-    sys.stdout = sys.stderr  # What a parser prints must not mix with the answers.
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What a parser prints, from Python or from C, must not mix with the answers.
     warnings.simplefilter("ignore")
     answers.write(_READY)
     with suppress(EOFError):
@@ -123,11 +125,13 @@ def _answer_requests() -> None:
             pickle.dump(_run(*pickle.load(sys.stdin.buffer)), answers, protocol=5)
 
 
-def _run(parse: Callable[..., object], path: Path, arguments: tuple[object, ...]) -> tuple[bool, object]:
-    """Call a parser within the memory limit, and return whether it succeeded and its result or exception."""
+def _run(parse: Callable[..., object], path: Path, arguments: tuple[object, ...], base_s: float) -> tuple[bool, object]:
+    """Call a parser within the limits, and return whether it succeeded and its result or exception."""
     file_bytes = 0
     try:
-        file_bytes = path.stat().st_size
+        file_bytes = sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path]))
+        # This watchdog needs no GIL, so it also ends a loop in C.
+        faulthandler.dump_traceback_later(base_s + _TIME_PER_BYTE_S * file_bytes, exit=True)
         _limit_resources(file_bytes)
         return True, parse(path, *arguments)
     except MemoryError:
@@ -136,6 +140,8 @@ def _run(parse: Callable[..., object], path: Path, arguments: tuple[object, ...]
         return False, RuntimeError("it declares more data than it can hold") if is_small else MemoryError()
     except Exception as error:
         return False, error.with_traceback(None)
+    finally:
+        faulthandler.cancel_dump_traceback_later()
 
 
 def _limit_resources(file_bytes: int) -> None:

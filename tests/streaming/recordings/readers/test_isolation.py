@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import runpy
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -36,6 +37,20 @@ def test_a_child_that_dies_is_an_error_for_that_file_only(path):
     with pytest.raises(RuntimeError, match="crashed"):
         parse_isolated(sys.exit, path)
     assert parse_isolated(Path.read_text, path) == "intact"
+
+
+def test_a_child_that_hangs_is_ended(path, monkeypatch):
+    isolation._stop_idle_children()
+    path.write_text("sum(range(10**11))")  # It never releases the GIL.
+    monkeypatch.setattr(isolation, "_BASE_TIME_S", 0.1)
+    with pytest.raises(RuntimeError, match="hung"):
+        parse_isolated(runpy.run_path, path)
+
+
+def test_what_a_library_prints_does_not_spoil_the_answer(path):
+    path.write_text("import os; os.write(1, b'noise'); raise KeyError('the answer')")
+    with pytest.raises(KeyError, match="the answer"):
+        parse_isolated(runpy.run_path, path)
 
 
 def test_a_child_that_was_ended_while_idle_is_replaced(path):
