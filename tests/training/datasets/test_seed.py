@@ -121,7 +121,7 @@ def test_another_unit_is_noticed_and_can_be_given(day):
     [
         (b"", "no MATLAB file"),
         (b"<html>Sign in to download</html>" * 9, "no MATLAB file"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM" + bytes(400), "-v7"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM" + bytes(400), "no MATLAB file"),
     ],
 )
 def test_other_files_are_refused(day, content, message):

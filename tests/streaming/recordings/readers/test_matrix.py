@@ -62,9 +62,9 @@ def test_refusals_name_the_cause(tmp_path, name, content, overrides, cause):
         open_recording(saved(tmp_path / name, content), overrides)
 
 
-def test_matlab_7_3_says_how_to_save_it(tmp_path):
+def test_a_matlab_7_3_header_alone_is_refused(tmp_path):
     (path := tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM" + bytes(400))
-    with pytest.raises(EmostreamError, match="-v7"):
+    with pytest.raises(EmostreamError, match="cut off"):
         open_recording(path, OVERRIDES)
 
 
