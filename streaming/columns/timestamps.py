@@ -1,4 +1,4 @@
-"""Counts lost samples from timestamps that a sender computes, for live streams and files alike."""
+"""Interprets timestamps, for live streams and files alike: their unit, their samples, and the losses they show."""
 
 import math
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ LONGEST_CHUNK_S = 2.5
 """The longest chunk that a live sender timestamps as a whole. EmotivPRO can send 2 s at a time."""
 TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 
+_MARKER_REACH_S = 5.0
 _STEPS_TO_TRUST = 100
 _IGNORE_AFTER_JITTER_S = 10.0
 _MUSE_PACKET = 12
@@ -42,6 +43,24 @@ def seconds_per_unit(stamped: float, true_s: float) -> float:
     if not 100 * true_s < stamped < 1e10 * true_s:
         return 1.0
     return 1000.0 ** -round(math.log(stamped / true_s, 1000))
+
+
+class Timeline:
+    """Converts times on the clock of the EEG's timestamps to positions in the EEG, counted in samples."""
+
+    def __init__(self, times: Floats, rate_hz: float) -> None:
+        rows = np.flatnonzero(np.isfinite(times))
+        steady = np.maximum.accumulate(times[rows]) if len(rows) else np.full(1, np.nan)
+        self._times = np.append(steady, steady[-1] + 1 / rate_hz)
+        self._rows = np.append(rows, rows[-1] + 1) if len(rows) else np.zeros(2)
+
+    def sample_positions(self, times: Floats) -> Floats:
+        """Return the fractional sample index of each time, clipped to the EEG."""
+        return np.nan_to_num(np.interp(times, self._times, self._rows))
+
+    def is_near_eeg(self, times: Floats) -> np.ndarray:
+        """Return a mask of the times that lie within the EEG, or a few seconds outside it."""
+        return (times > self._times[0] - _MARKER_REACH_S) & (times < self._times[-1] + _MARKER_REACH_S)
 
 
 class TimestampLossDetector:

@@ -10,14 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...streaming.errors import DatasetError, RecordingError
-from ...streaming.recordings.readers import RECORDING_SUFFIXES
-from ...streaming.recordings.readers.bids import BIDS_FOLDER, BIDS_NAME, events_file
+from ...streaming.recordings.bids import BIDS_FOLDER, BIDS_NAME, events_file
+from ...streaming.recordings.readers import COMPANION_SUFFIXES, RECORDING_SUFFIXES
 from .paths import is_recording_folder, one_file_each
 
 log = logging.getLogger("emostream")
 
 _STANDARD_SUFFIXES = (".vhdr", ".edf", ".bdf", ".set")
-_COMPANION_SUFFIXES = (".eeg", ".dat", ".vmrk", ".fdt")
 _VERSION_ENTITIES = ("desc", "proc", "rec")  # They tell apart differently processed copies of one signal.
 _POINTER = re.compile(rb"[./]*(git/)?annex/objects/|version https://git-lfs")
 _MAX_DEPTH = 3  # sub-01/ses-01/eeg
@@ -76,7 +75,7 @@ def find_recordings(path: Path) -> list[BidsFile]:
 
 def _main_file(files: Sequence[Path]) -> Path:
     """Return the file to open among those of one name, and warn if the recording is there in several formats."""
-    suffixes = [*_STANDARD_SUFFIXES, *(each for each in RECORDING_SUFFIXES if each not in _COMPANION_SUFFIXES)]
+    suffixes = [*_STANDARD_SUFFIXES, *(each for each in RECORDING_SUFFIXES if each not in COMPANION_SUFFIXES)]
     formats = [file for suffix in dict.fromkeys(suffixes) for file in files if file.suffix.lower() == suffix]
     formats = [file for file in formats if not _is_unfetched(file)] or formats
     if len(formats) > 1:

@@ -9,13 +9,11 @@ from ...models.card import Card
 from ...streaming.columns.overrides import SignalOverrides
 from ...streaming.errors import OptionError
 from ...streaming.files.writing import check_writable
-from ...streaming.recordings.readers import RECORDING_SUFFIXES
+from ...streaming.recordings.readers import COMPANION_SUFFIXES, RECORDING_SUFFIXES
 from ..recipes import DEFAULT_RECIPE, make_recipes
 from ..recipes.base import Recipe
 from .fit import Fitted
 from .model_file import load_population
-
-_COMPANION_SUFFIXES = (".dat", ".eeg", ".fdt", ".vmrk")  # Files that belong to a recording with another suffix.
 
 
 @dataclass(frozen=True)
@@ -98,7 +96,7 @@ def check_output(path: Path, *protected_suffixes: str) -> None:
     An existing file counts as data if it has the suffix of a recording, or one of `protected_suffixes`.
     """
     check_writable(path)
-    if path.suffix.lower() in (*RECORDING_SUFFIXES, *_COMPANION_SUFFIXES, *protected_suffixes) and path.exists():
+    if path.suffix.lower() in (*RECORDING_SUFFIXES, *COMPANION_SUFFIXES, *protected_suffixes) and path.exists():
         raise OptionError(f"{path} exists and looks like data, which writing there would destroy. Choose another name.")
 
 

@@ -30,10 +30,10 @@ from ...errors import RecordingError, errors_from
 from ...files.archives import ARCHIVE_SUFFIXES
 from ...signal import Floats
 from ..recording import Recording
-from .archived import UnpackedRecording
-from .formats import RECORDING_SUFFIXES, find_reader
+from ..unpacking import UnpackedRecording
+from .formats import COMPANION_SUFFIXES, RECORDING_SUFFIXES, find_reader
 
-__all__ = ["RECORDING_SUFFIXES", "open_recording", "split_address"]
+__all__ = ["COMPANION_SUFFIXES", "RECORDING_SUFFIXES", "open_recording", "split_address"]
 
 
 def open_recording(path: Path, overrides: SignalOverrides = SignalOverrides()) -> Recording:  # noqa: B008 (it is frozen)
@@ -60,7 +60,8 @@ def open_recording(path: Path, overrides: SignalOverrides = SignalOverrides()) -
     """
     with _reading_errors(path):
         file, inner = split_address(path)
-        unpacked = UnpackedRecording(file, inner) if file.suffix.lower() in ARCHIVE_SUFFIXES else None
+        is_archive = file.suffix.lower() in ARCHIVE_SUFFIXES and not file.is_dir()
+        unpacked = UnpackedRecording(file, inner, RECORDING_SUFFIXES) if is_archive else None
     if unpacked:
         file, inner = unpacked.path, unpacked.inner
 

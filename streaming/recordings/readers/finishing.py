@@ -7,9 +7,9 @@ from ...columns.eeg_columns import EegColumns
 from ...columns.markers import sorted_by_onset
 from ...errors import RecordingError
 from ...signal import Floats
+from ..marker_files import markers_with_files
 from ..recording import NO_SAMPLES, Recording, check_amplitude
 from .losses import Losses, with_losses
-from .marker_files import markers_with_files
 
 logger = logging.getLogger("emostream")
 

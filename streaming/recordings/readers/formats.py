@@ -7,31 +7,28 @@ from pathlib import Path
 
 from ...columns.overrides import SignalOverrides
 from ...errors import RecordingError
+from ...files.archives import ARCHIVE_SUFFIXES
 from ..recording import Recording
 
 _GB = 2**30
 # For each suffix: the reader's module, and the size limit. The limit is lower where opening parses the whole file.
 _READERS = {
-    ".edf": ("edf", 64 * _GB),
-    ".bdf": ("edf", 64 * _GB),
-    **dict.fromkeys((".vhdr", ".ahdr", ".lay", ".gdf", ".dat", ".nedf"), ("mne_formats", 1 * _GB)),
-    **dict.fromkeys((".set", ".fif", ".cnt", ".eeg", ".cdt", ".raw", ".mff"), ("mne_formats", 2 * _GB)),
-    **dict.fromkeys((".data", ".nxe"), ("mne_formats", 64 * _GB)),
+    **dict.fromkeys((".edf", ".bdf"), ("edf", 64 * _GB)),
+    **dict.fromkeys((".vhdr", ".ahdr", ".lay", ".gdf", ".dat", ".nedf"), ("mne_formats.adapter", 1 * _GB)),
+    **dict.fromkeys((".set", ".fif", ".cnt", ".eeg", ".cdt", ".raw", ".mff"), ("mne_formats.adapter", 2 * _GB)),
+    **dict.fromkeys((".data", ".nxe"), ("mne_formats.adapter", 64 * _GB)),
     ".xdf": ("xdf", 16 * _GB),
     ".mat": ("matrix", 2 * _GB),
     ".npy": ("matrix", 64 * _GB),
-    ".csv": ("table.reader", 4 * _GB),
-    ".tsv": ("table.reader", 4 * _GB),
-    ".txt": ("table.reader", 4 * _GB),
-    ".xlsx": ("table.reader", 1 * _GB),
-    ".easy": ("table.reader", 4 * _GB),
+    **dict.fromkeys((".csv", ".tsv", ".txt", ".easy", ".xlsx"), ("table.reader", 4 * _GB)),
 }
-RECORDING_SUFFIXES = tuple(_READERS)
+RECORDING_SUFFIXES = (*_READERS, *ARCHIVE_SUFFIXES)
 # For each suffix of a file to open: the suffixes of the files that belong to it.
 _COMPANIONS = {
     ".vhdr": ".eeg .dat .vmrk", ".ahdr": ".eeg .dat .amrk", ".set": ".fdt", ".lay": ".dat", ".data": ".head",
     ".eeg": ".21e .pnt .log", ".dat": ".dap .rs3 .cef .ceo", ".cdt": ".dpa .dpo .cef .ceo", ".cnt": ".evt .seg",
 }  # fmt: skip
+COMPANION_SUFFIXES = tuple(" ".join(_COMPANIONS.values()).split())
 # How a file begins if it is a recording by itself, where other files have the same suffix.
 _SIGNATURES = {".dat": rb"BCI2000V=|HeaderLen=", ".eeg": rb"(EEG|QI|DAE)-\d{3}"}
 _EXPORT = "Export it as EDF from the program that recorded it."
@@ -40,10 +37,11 @@ _REFUSED = {
     ".trc": f"a Micromed recording. {_EXPORT}",
     ".e .erd": f"a Natus or Nicolet recording. {_EXPORT}",
     ".ov": "an OpenViBE stream. Convert it to GDF or CSV with openvibe-convert.",
-    ".muse": "a MuseLab recording. Convert it with muse-player to a table with a column for each channel.",
+    ".muse": "a MuseLab recording. Convert it to CSV with muse-player -f FILE -C FILE.csv.",
     ".ds .meg4 .sqd .con": "an MEG recording. If it has EEG channels, open it with MNE-Python and save it as FIF.",
     ".snirf .nirs": "an fNIRS recording, which holds no EEG. Give the EEG amplifier's own file.",
-    ".xls .ods": "a workbook. Save the sheet with the samples as CSV.",
+    ".xls .xlsb .xlsm .ods": "a workbook of another kind than .xlsx. Save the sheet with the samples as .xlsx or CSV.",
+    ".tar .tgz .7z .rar .bz2 .xz": "an archive of another kind than .zip or .gz. Unpack it, and give the recording.",
     ".nwb .h5 .hdf5": f"an HDF5 or NWB file. {_SAVE_MATRIX}",
     ".parquet .feather .json .npz": f"a Parquet, Feather, JSON or NPZ file, which may have any layout. {_SAVE_MATRIX}",
     ".pkl .pickle": f"a Python pickle. If it is DEAP's, name the data set, as in deap:FOLDER. {_SAVE_MATRIX}",
@@ -62,7 +60,7 @@ def find_reader(path: Path) -> Callable[[Path, SignalOverrides], Recording]:
         if kind in suffixes.split():
             raise RecordingError(f"it is {refusal}")
     if suffix not in _READERS:
-        raise RecordingError(f"its name does not end like a recording's. Give one of {', '.join(_READERS)}.")
+        raise RecordingError(f"its name does not end like a recording's. Give one of {', '.join(RECORDING_SUFFIXES)}.")
     module, max_bytes = _READERS.get(kind, _READERS[suffix])
     if size > max_bytes:
         raise RecordingError(

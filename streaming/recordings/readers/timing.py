@@ -31,7 +31,6 @@ _MAX_FITS = 8
 _COMPUTED_ERROR = 0.005
 _BURST_STEP_S = 0.0015  # Samples that arrive together are stamped up to a millisecond apart.
 _MILLISECOND_STEPS = (1.5, 10.5)  # In seconds these are far too slow for EEG, and a step of 1 may be a row number.
-_MARKER_REACH_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -60,24 +59,6 @@ class Clock:
             logger.warning(
                 f"{path}: it is read as {rate_hz:g} Hz, but its timestamps run at {self.rate_hz:.4g} Hz. {remedy}"
             )
-
-
-class Timeline:
-    """Converts times on the clock of the EEG's timestamps to positions in the EEG, counted in samples."""
-
-    def __init__(self, times: Floats, rate_hz: float) -> None:
-        rows = np.flatnonzero(np.isfinite(times))
-        steady = np.maximum.accumulate(times[rows]) if len(rows) else np.full(1, np.nan)
-        self._times = np.append(steady, steady[-1] + 1 / rate_hz)
-        self._rows = np.append(rows, rows[-1] + 1) if len(rows) else np.zeros(2)
-
-    def sample_positions(self, times: Floats) -> Floats:
-        """Return the fractional sample index of each time, clipped to the EEG."""
-        return np.nan_to_num(np.interp(times, self._times, self._rows))
-
-    def is_near_eeg(self, times: Floats) -> np.ndarray:
-        """Return a mask of the times that lie within the EEG, or a few seconds outside it."""
-        return (times > self._times[0] - _MARKER_REACH_S) & (times < self._times[-1] + _MARKER_REACH_S)
 
 
 def fit_clock(stamps_s: Floats) -> Clock | None:

@@ -10,14 +10,14 @@ import numpy as np
 from ...columns.markers import marker_label, trigger_markers
 from ...columns.overrides import SignalOverrides
 from ...columns.stream_description import FORMAT, eeg_layout, printable
-from ...columns.timestamps import seconds_per_unit
+from ...columns.timestamps import Timeline, seconds_per_unit
 from ...electrodes import electrode, parse_channels
 from ...errors import RecordingError
 from ...signal import MIN_RATE_HZ, Floats, Marker, SignalInfo
 from ..recording import Recording
 from .finishing import finish_recording
 from .losses import find_losses
-from .timing import Timeline, rough_step
+from .timing import rough_step
 from .xdf_file import XdfStream, read_streams
 
 logger = logging.getLogger("emostream")

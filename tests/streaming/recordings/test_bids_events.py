@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from emostream.streaming.recordings.readers.bids import bids_events
+from emostream.streaming.recordings.bids import bids_events
 from emostream.streaming.signal import Marker
 
 NAME = "sub-01_ses-a_task-mood_run-01"

@@ -5,13 +5,12 @@ import re
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from ...errors import EmostreamError, RecordingError
-from ...files.archives import ARCHIVE_SUFFIXES, open_archive, unpack, unpacked_name
-from .formats import RECORDING_SUFFIXES
+from ..errors import EmostreamError, RecordingError
+from ..files.archives import ARCHIVE_SUFFIXES, open_archive, unpack, unpacked_name
 
 logger = logging.getLogger("emostream")
 
@@ -26,15 +25,18 @@ _MOST_LISTED = 5
 
 
 class UnpackedRecording:
-    """A recording's files in a temporary folder, which is removed with this object. `inner` chooses among several."""
+    """A recording's files in a temporary folder, which is removed with this object.
 
-    def __init__(self, archive: Path, inner: str) -> None:
+    The recording is a member with one of `suffixes`. Among several, it is the one whose path `inner` starts with.
+    """
+
+    def __init__(self, archive: Path, inner: str, suffixes: Iterable[str]) -> None:
         self._archive, self._folder = archive, Path(tempfile.mkdtemp(prefix="emostream-"))
         self._remove = weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
         is_zip = archive.suffix.lower() == ".zip"
         try:
             with open_archive(archive) as members:
-                recordings = _recordings(list(members))
+                recordings = _recordings(list(members), set(suffixes) - set(ARCHIVE_SUFFIXES))
                 name, self.inner = _choose(archive, recordings, inner) if is_zip else (unpacked_name(archive), inner)
                 is_alone = is_zip and len(recordings) == 1
                 wanted = [member for member in members if _belongs(member, name, recordings, is_alone)]
@@ -75,9 +77,8 @@ class UnpackedRecording:
             logger.removeFilter(rename_record)
 
 
-def _recordings(names: list[str]) -> list[str]:
+def _recordings(names: list[str], suffixes: set[str]) -> list[str]:
     """Return the members that are recordings, and not their parts or the tables beside them."""
-    suffixes = set(RECORDING_SUFFIXES) - set(ARCHIVE_SUFFIXES)
     paths = {PurePosixPath(re.sub(r"(?i)(\.mff)/.*", r"\1", name)) for name in names}
     headers = {path for path in paths if path.suffix.lower() in suffixes - _DATA_FILES}
     stems = {path.with_suffix("") for path in headers}

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...columns.markers import marker_label
-from ...errors import RecordingError
-from ...files.tables import Table, read_table
-from ...signal import Floats, Marker
-from ..recording import Recording
+from ..columns.markers import marker_label
+from ..columns.timestamps import Timeline
+from ..errors import RecordingError
+from ..files.tables import Table, read_table
+from ..signal import Floats, Marker
 from .bids import bids_events
-from .timing import Timeline
+from .recording import Recording
 
 logger = logging.getLogger("emostream")
 

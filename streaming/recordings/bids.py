@@ -6,11 +6,11 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ...columns.markers import marker_label
-from ...errors import RecordingError
-from ...files.numbers import decimal_mark
-from ...files.tables import Row, read_table
-from ...signal import Marker
+from ..columns.markers import marker_label
+from ..errors import RecordingError
+from ..files.numbers import decimal_mark
+from ..files.tables import Row, read_table
+from ..signal import Marker
 
 logger = logging.getLogger("emostream")
 BIDS_NAME = re.compile(r"(sub-.+)_eeg\.\w+(?:\.gz)?", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""Reads the formats that MNE knows, through one adapter."""
