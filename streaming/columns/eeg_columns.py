@@ -22,7 +22,9 @@ _NOT_EEG = re.compile(
     r"^(t|id|fs|srate|sfreq|eda|sec(ond)?s?|samples?|session|trial|epoch|unnamed: 0|emotion|condition|target|state)$",
     re.IGNORECASE,
 )
-_ALSO_NOT_EEG = re.compile(r"^(trg|sti|dc|aib)[ _]?\d*$|space.?bar|^key|button|switch|valid|sync", re.IGNORECASE)
+_ALSO_NOT_EEG = re.compile(
+    r"^(trg|sti|dc|aib)[ _]?\d*$|space.?bar|^key|button|switch|valid|sync|^vertex ref|^vref$", re.IGNORECASE
+)
 _EXTERNAL_INPUT = re.compile(r"ex[gt]?[ _]?\d*", re.IGNORECASE)
 _EAR_DIFFERENCE = re.compile(r"\b[AM][12]\s*(?P<reference>-\s*[AM][12])\b", re.IGNORECASE)
 _NUMBERED = re.compile(r"([a-z]*)[ _]?(\d{1,4})", re.IGNORECASE)
