@@ -9,22 +9,33 @@ from ..signal import Floats
 from .timestamps import unix_time_unit_s
 
 _LEAST_ROWS = 16
-_MOST_CODE_CHANGES = 0.1  # as a share of the rows
 _LARGEST_PACKET = 32
-_FAINT_SHARE = 0.01
+_MOST_CHANGES = 0.1  # the share of rows in which a steady column may change
+_LONGEST_FLURRY = 8  # rows. A column that changes in more of them running is a signal, if only for a moment.
+_MOST_PULSES = 0.1  # the share of rows in which a trigger is not 0
+_MOST_CLASSES = 32
 _LARGEST_READING = 100.0  # a battery's percentage
+_LARGEST_HELD_CODE = 2**16  # A railed input stays at a larger value.
 
 
 class Content(Enum):
     """What a column holds instead of EEG, in the words of a message."""
 
     COUNTER = "a counter"
-    CLOCK = "a clock"
-    TRIGGER = "event codes"
+    UNIX_TIME = "a clock"
+    RISING = "rising times"
+    PULSES = "event codes"
+    CLASSES = "class codes"
+    READINGS = "slow readings"
+    ZEROS = "only zeros"
     CONSTANT = "one small value"
-    """A dead electrode, an unused trigger or a battery's level. Only the column's place can tell which."""
     FAINT = "a faint signal"
-    """A dead electrode, or a sensor such as an accelerometer."""
+
+
+QUIET = (Content.ZEROS, Content.CONSTANT, Content.FAINT)
+"""These may be a dead electrode, or else an unused trigger, a battery or an accelerometer. Its place has to tell."""
+DOUBTFUL = (Content.RISING, Content.CLASSES, Content.READINGS)
+"""An electrode that drifts or rails can look like these."""
 
 
 def recognise_contents(blocks: Iterable[Floats], columns: Sequence[int]) -> dict[int, Content]:
@@ -39,28 +50,50 @@ def recognise_contents(blocks: Iterable[Floats], columns: Sequence[int]) -> dict
         return {}
     known = {column: first[np.isfinite(first[:, column]), column] for column in columns}
     found = {column: content for column in columns if (content := _rising_content(known[column]))}
-
-    steady = {column for column in columns if column not in found and _may_be_codes(first[:, column])}
+    steady = {column: _SteadyColumn() for column in columns if column not in found}
+    steady = {column: tally for column, tally in steady.items() if tally.add(first[:, column])}
     varying = [column for column in columns if column not in {*found, *steady} and len(known[column])]
     if not varying:
         return {}
-    codes = {column: set(np.nan_to_num(first[:, column]).tolist()) for column in steady}
-    for block in blocks if steady else ():
-        if not (steady := {column for column in steady if _may_be_codes(block[:, column])}):
-            break
-        for column in (column for column in steady if len(codes[column]) < 2):
-            codes[column].update(np.nan_to_num(block[:, column]).tolist())
-    for column in steady:
-        if len(codes[column]) > 1 or max(codes[column]) <= _LARGEST_READING:
-            found[column] = Content.TRIGGER if len(codes[column]) > 1 else Content.CONSTANT
-
+    while steady and (block := next(blocks, None)) is not None:
+        steady = {column: tally for column, tally in steady.items() if tally.add(block[:, column])}
+    found |= {column: content for column, tally in steady.items() if (content := tally.content())}
     # Devices put their other sensors after the EEG, so the first half shows its size.
-    swing = np.median([known[column].std() for column in varying[: (len(varying) + 1) // 2]])
-    for column in varying:
-        is_small = abs(known[column].mean()) <= max(_LARGEST_READING, 10 * swing)
-        if is_small and known[column].std() < _FAINT_SHARE * swing:
-            found[column] = Content.FAINT
-    return found
+    swing = float(np.median([known[column].std() for column in varying[: (len(varying) + 1) // 2]]))
+    return found | {column: Content.FAINT for column in varying if _is_faint(known[column], swing)}
+
+
+class _SteadyColumn:
+    """Tallies the values of a column that seldom changes."""
+
+    def __init__(self) -> None:
+        self._values: set[float] = set()
+        self._rows = self._rows_not_zero = 0
+
+    def add(self, values: Floats) -> bool:
+        """Take the next values, and return whether they are still steady. An empty cell counts as 0."""
+        values = np.nan_to_num(values)
+        changes = np.flatnonzero(values[1:] != values[:-1])
+        has_flurry = (changes[_LONGEST_FLURRY:] - changes[:-_LONGEST_FLURRY] == _LONGEST_FLURRY).any()
+        if has_flurry or len(changes) > max(_MOST_CHANGES * len(values), 2):
+            return False
+        self._values.update(values[:1].tolist(), values[changes + 1].tolist())
+        self._rows, self._rows_not_zero = self._rows + len(values), self._rows_not_zero + np.count_nonzero(values)
+        return True
+
+    def content(self) -> Content | None:
+        """Return what the column holds, or None for an electrode that rests at an offset or on a rail."""
+        values = np.array(sorted(self._values))
+        is_small = np.abs(values).max() <= _LARGEST_READING
+        if len(values) == 1:
+            return Content.ZEROS if abs(values[0]) < 0.05 else Content.CONSTANT if is_small else None
+        # Scaling, as in EDF, leaves a code only near a whole number.
+        if np.abs(values - values.round()).max() < 0.05 and values[0] >= -_LARGEST_READING:
+            if self._rows_not_zero <= _MOST_PULSES * self._rows:
+                return Content.PULSES
+            if len(values) <= _MOST_CLASSES and values[-1] < _LARGEST_HELD_CODE:
+                return Content.CLASSES
+        return Content.READINGS if is_small else None
 
 
 def _rising_content(values: Floats) -> Content | None:
@@ -71,19 +104,23 @@ def _rising_content(values: Floats) -> Content | None:
     falls, rises = np.count_nonzero(steps < 0), steps[steps > 0]
     # Timestamps that were taken on arrival may step back, and rounded ones may stand still.
     if unix_time_unit_s(values.min()) and unix_time_unit_s(values.max()) and falls <= len(steps) / 4:
-        return Content.CLOCK
+        return Content.UNIX_TIME
     if len(rises) < max(len(steps) / _LARGEST_PACKET - 1, 4):
         return None
     step = np.median(rises)
-    is_regular = np.mean(np.abs(rises - step) < step / 10) >= 0.8 and falls <= len(rises) / 6
-    if is_regular and step > 0.9 and (falls or step < 1.1):
+    errors = np.abs(rises / step - 1)
+    is_whole_steps = step > 0.9 and abs(step - step.round()) < 0.05 and np.mean(errors < 0.05) >= 0.8
+    if is_whole_steps and falls <= len(rises) / 6 and (falls or step < 1.1):
         return Content.COUNTER
-    return Content.CLOCK if falls <= len(rises) / 100 and values.min() >= 0 else None
+    is_even_or_bursts = np.mean(errors < 0.3) >= 0.8 or np.median(steps) < steps.mean() / 4
+    return Content.RISING if falls <= len(rises) / 100 and is_even_or_bursts else None
 
 
-def _may_be_codes(values: Floats) -> bool:
-    """Return whether values are whole numbers that seldom change. Large ones must rest at 0, unlike a railed input."""
-    values = np.nan_to_num(values)
-    is_in_range = values.min() > -(2**8) and (values.max() < 2**16 or values.min() < 0.5)
-    is_steady = np.count_nonzero(np.diff(values)) <= max(_MOST_CODE_CHANGES * len(values), 2)
-    return bool(is_in_range and is_steady and np.abs(values - np.round(values)).max() < 0.05)
+def _is_faint(values: Floats, eeg_swing: float) -> bool:
+    """Return whether a column is an accelerometer's size: in g beside microvolts, or in mm/s2 beside nanovolts.
+
+    Its share of `eeg_swing` alone would not do, since mains hum can make that a hundred times a good electrode's.
+    """
+    if eeg_swing > 1000 and not (values % 1).any():
+        return bool(values.std() < eeg_swing / 100 and abs(values.mean()) < 10 * eeg_swing)
+    return bool(eeg_swing > 1 and values.std() < min(eeg_swing / 10, 1) and abs(values.mean()) <= _LARGEST_READING)

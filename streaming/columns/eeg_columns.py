@@ -9,9 +9,9 @@ from itertools import groupby
 from ..electrodes import electrode, parse_channels
 from ..errors import MismatchError
 from ..signal import Floats
-from . import roles
-from .contents import Content, recognise_contents
+from .contents import DOUBTFUL, Content, recognise_contents
 from .overrides import SignalOverrides
+from .places import place_contents, with_role_labels
 
 # The length of a --channels list is matched against the columns that this leaves, so a change would give released
 # lists another meaning. Add new names to `_ALSO_NOT_EEG`.
@@ -30,8 +30,6 @@ _EAR_DIFFERENCE = re.compile(r"\b[AM][12]\s*(?P<reference>-\s*[AM][12])\b", re.I
 _NUMBERED = re.compile(r"([a-z]*)[ _]?(\d{1,4})", re.IGNORECASE)
 _DENSE_CAP_CHANNELS = 30
 _MOST_LISTED = 80
-_QUIET = (Content.CONSTANT, Content.FAINT)
-_SENSOR_AXES = 3
 
 
 @dataclass(frozen=True)
@@ -67,9 +65,8 @@ def choose_columns(
     electrodes, plausible = _columns_by_label(labels, pool)
     signals = _without_other_inputs(labels, list(electrodes) or plausible)
     contents = {} if electrodes else recognise_contents(blocks, signals)
-    unused = _unused_columns(labels, signals, contents)
-    contents = {index: held for index, held in contents.items() if held not in _QUIET or index in unused}
-    signals = [index for index in signals if index not in contents]
+    contents, unused = place_contents(labels, signals, contents)
+    signals = [index for index in signals if index not in {*contents, *unused}]
     warning = ""
 
     if overrides.channels is not None:
@@ -95,10 +92,10 @@ def choose_columns(
         )
     else:
         chosen = dict(zip(signals, _channel_names(labels, signals, electrodes), strict=True))
-        if unused:
-            left_out = ", ".join(_describe(index, labels, contents) for index in unused[:_MOST_LISTED])
-            warning = f"left out {left_out}. If that is a dead electrode, name it too with --channels."
-    known = _with_role_labels(labels, {index: held for index, held in contents.items() if index not in chosen})
+        if doubts := sorted({*unused, *(index for index, held in contents.items() if held in DOUBTFUL)}):
+            left_out = ", ".join(_describe(index, labels, contents) for index in doubts[:_MOST_LISTED])
+            warning = f"left out {left_out}. To read an electrode there, name all the columns with --channels."
+    known = with_role_labels(labels, {index: held for index, held in contents.items() if index not in chosen})
     return EegColumns(tuple(chosen), tuple(chosen.values()), bool(electrodes or overrides.channels), known, warning)
 
 
@@ -134,22 +131,6 @@ def _without_other_inputs(labels: Sequence[str], columns: Sequence[int]) -> list
     return [index for index in kept if not is_extra(labels[index])] or kept
 
 
-def _unused_columns(labels: Sequence[str], columns: Sequence[int], contents: dict[int, Content]) -> list[int]:
-    """Return the quiet columns that stand apart from the EEG. The other quiet ones are dead electrodes.
-
-    A column stands apart if the live ones are labelled alike and it is not. With no labels, it does if it comes after
-    them, together with a counter, a clock, a trigger or a sensor's three axes.
-    """
-    stems = {index: re.sub(r"\d", "", labels[index]) for index in columns}
-    live = [index for index in columns if index not in contents]
-    quiet = [index for index, held in sorted(contents.items()) if held in _QUIET]
-    if not quiet or len({stems[index] for index in live}) != 1:
-        return []
-    tail = [held for index, held in contents.items() if index > live[-1] and not stems[live[0]]]
-    has_tail = any(held not in _QUIET for held in tail) or tail.count(Content.FAINT) >= _SENSOR_AXES
-    return [index for index in quiet if stems[index] != stems[live[0]] or (has_tail and index > live[-1])]
-
-
 def _channel_names(labels: Sequence[str], signals: Sequence[int], electrodes: dict[int, str]) -> list[str]:
     """Return the electrodes of the `signals`, or else their own labels, or else stand-ins."""
     names = [electrodes.get(index, labels[index].strip()) for index in signals]
@@ -160,17 +141,6 @@ def _channel_names(labels: Sequence[str], signals: Sequence[int], electrodes: di
             "Name the columns in order with --channels, with - for one to skip."
         )
     return names if all(names) and not twice else [f"ch{number}" for number in range(1, len(names) + 1)]
-
-
-def _with_role_labels(labels: Sequence[str], contents: dict[int, Content]) -> tuple[str, ...]:
-    """Return the labels, with one that `roles` knows for each of `contents`. A named counter or clock goes first."""
-    names = {
-        Content.COUNTER: "Counter" if roles.counter_column(labels) is None else "Other",
-        Content.CLOCK: "Timestamp" if roles.time_column(labels) is None else "Other",
-        Content.TRIGGER: "Marker",
-        Content.CONSTANT: "Marker",  # A live stream's trigger has not fired yet.
-    }
-    return tuple(names.get(contents[at], "Other") if at in contents else label for at, label in enumerate(labels))
 
 
 def _describe(index: int, labels: Sequence[str], contents: dict[int, Content]) -> str:

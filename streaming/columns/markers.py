@@ -62,10 +62,10 @@ def event_markers(
     detail = roles.event_detail_column(labels)
     markers = []
     for column in sorted({*roles.event_columns(labels), *others} - {*eeg, detail}):
-        label, found = labels[column].lower(), runs(column)
-        if label.endswith("valueint") and detail is not None:
+        label, found = re.sub("[ _]", "", labels[column].lower()), runs(column)
+        if "markervalue" in label and detail is not None:
             found = _emotiv_intervals(found, runs(detail))
-        elif label == "event id":
+        elif label == "eventid":
             found = _openvibe_events(found, [] if detail is None else runs(detail))
         markers += found
     return markers
@@ -79,10 +79,10 @@ def _emotiv_intervals(values: list[Marker], indices: list[Marker]) -> list[Marke
         at = bisect_right(onsets, index.onset_s) - 1
         has_value = at >= 0 and index.onset_s <= onsets[at] + values[at].duration_s
         indexed |= {at} if has_value else set()
-        if not index.label.startswith("-"):
+        if index.label.isdigit():
             started[index.label] = len(markers)
             markers.append(Marker(index.onset_s, values[at].label if has_value else "0"))
-        elif (start := started.pop(index.label[1:], None)) is not None:
+        elif (start := started.pop(marker_label(index.label.strip("-\u2212() ")), None)) is not None:
             markers[start] = replace(markers[start], duration_s=index.onset_s - markers[start].onset_s)
     return markers + [value for at, value in enumerate(values) if at not in indexed]
 
@@ -105,9 +105,9 @@ def biosemi_codes(status: np.ndarray) -> Floats:
         return np.mod(status, _BIOSEMI_TRIGGER_VALUES, dtype=np.float64)
 
 
-def trigger_markers(blocks: Iterable[Floats], rate_hz: float) -> list[Marker]:
-    """Return the markers in a trigger channel, which holds event codes and is 0 between them."""
-    column = MarkerColumn()
+def trigger_markers(blocks: Iterable[Floats], rate_hz: float, label: str) -> list[Marker]:
+    """Return the markers in the trigger channel with this label, which holds event codes and is 0 between them."""
+    column = MarkerColumn(zero_is_a_class=label == roles.CLASS_CODES)
     for values in blocks:
         column.extend(values)
     return column.markers(rate_hz)

@@ -17,23 +17,20 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _SECONDS = {"s": 1.0, "m": 1e-3, "u": 1e-6, "\u03bc": 1e-6, "n": 1e-9}
+CLASS_CODES = "Class codes"
+"""The label for a column that was found to hold a class for each sample. It gives markers, and 0 is a class too."""
 _EVENTS = re.compile(
-    r"(eeg\.|hardware ?)?markers?[ _]?(\d*|channel|valueint|hardware)|status|elements|sti ?(014|101)|"
-    r"(trg|trig|trigger|event|stim|stimulus|annotation)s?[ _]?(id|code|\d{1,2})?",
+    r"class codes|(eeg\.|(hard|soft)ware ?)?markers?[ _]?(\d*|channel|value([ _]?int)?|hardware)|"
+    r"status|elements|sti ?(014|101)|(trg|trig|trigger|event|stim|stimulus|annotation)s?[ _]?(id|code|\d{1,2})?",
     re.IGNORECASE,
 )
-_EVENT_DETAILS = re.compile(r"(eeg\.)?marker_?index|event duration", re.IGNORECASE)
-_STATES = re.compile(r"label|class|condition|emotion|target|(eye ?_?)?state|eye[ _]?detection", re.IGNORECASE)
+_EVENT_DETAILS = re.compile(r"(eeg\.)?marker[ _]?index|event[ _]?duration", re.IGNORECASE)
+_STATES = re.compile(r"label|class( codes)?|condition|emotion|target|(eye ?_?)?state|eye[ _]?detection", re.IGNORECASE)
 _PERSON = re.compile(r"(subject|subj|participant|person|patient|user)([ _.]?id)?", re.IGNORECASE)
 RATE_NAME = re.compile(r"fs|srate|sfreq|fsample|sampl(e|ing)[ _]?(rate|freq(uency)?)", re.IGNORECASE)
 _CONTACT = re.compile(r"(?P<scale>CQ|HSI)[._ ](?P<electrode>\w+)", re.IGNORECASE)
 # A device's readings, and the contact quality of each. Mind Monitor's are 1 for good, 2 for fair and 4 for bad.
 _CONTACT_SCALES = {"CQ": ((0, 4), (0, 1)), "HSI": ((1, 2, 4), (1, 0.5, 0))}
-UNICORN_LABELS = (
-    *(f"EEG {number}" for number in range(1, 9)), *["Accelerometer"] * 3, *["Gyroscope"] * 3,
-    "Battery", "Counter", "Validation",
-)  # fmt: skip
-"""What g.tec's Unicorn sends and records, with no labels of its own."""
 
 
 def counter_column(labels: Sequence[str]) -> int | None:

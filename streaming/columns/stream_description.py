@@ -16,7 +16,7 @@ from ..signal import MIN_RATE_HZ, Floats, SignalInfo
 from .eeg_columns import EegColumns, choose_columns
 from .markers import biosemi_codes
 from .overrides import SignalOverrides
-from .roles import UNICORN_LABELS, counter_column, event_columns, interpolated_column
+from .roles import counter_column, event_columns, interpolated_column
 from .units import microvolts_per
 
 FORMAT = 1
@@ -29,6 +29,10 @@ _OTHER_TYPES = re.compile(
 )
 _EMOTIV_DERIVED_NAMES = re.compile(r"-((Contact|EEG).Quality|Motion|Band.Power|Performance.Metrics)\b")
 _UNICORN_RATE_HZ = 250
+_UNICORN_LABELS = (
+    *(f"EEG {number}" for number in range(1, 9)), *["Accelerometer"] * 3, *["Gyroscope"] * 3,
+    "Battery", "Counter", "Validation",
+)  # fmt: skip
 _OPENBCI_FFT_BINS = 125
 _OPENBCI_CHANNEL_COUNTS = (4, 8, 16)
 
@@ -83,7 +87,7 @@ class StreamDescription:
     def is_unicorn(self) -> bool:
         """Whether the stream is g.tec's UnicornLSL with all signals in one, which describes none of its columns."""
         is_named_so = self.type == "Data" or self.name.lower().startswith(("un-", "unicorn"))
-        has_its_shape = (self.channel_count, self.rate_hz) == (len(UNICORN_LABELS), _UNICORN_RATE_HZ)
+        has_its_shape = (self.channel_count, self.rate_hz) == (len(_UNICORN_LABELS), _UNICORN_RATE_HZ)
         return is_named_so and has_its_shape and not any(self.labels)
 
     @property
@@ -160,7 +164,7 @@ def eeg_layout(
         events = [description.channel_count - 1]
         candidates = list(range(description.channel_count - 1))
     elif description.is_unicorn:
-        labels, overrides = UNICORN_LABELS, replace(overrides, channels=overrides.channels or "unicorn")
+        labels, overrides = _UNICORN_LABELS, replace(overrides, channels=overrides.channels or "unicorn")
 
     if description.from_emostream and not overrides.channels and _is_unnamed(description):
         columns = EegColumns(tuple(range(len(labels))), tuple(labels), False, tuple(labels))

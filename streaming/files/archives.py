@@ -87,5 +87,5 @@ def _safe_name(name: str) -> str:
 
 
 def _is_hidden(name: str) -> bool:
-    """Return whether a member is hidden, as the resource forks that macOS adds are."""
-    return any(part.startswith((".", "__MACOSX")) for part in name.split("/"))
+    """Return whether a member is hidden, as macOS's resource forks and Excel's lock files are."""
+    return any(part.startswith((".", "__MACOSX", "~$")) for part in name.split("/"))

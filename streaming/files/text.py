@@ -89,8 +89,8 @@ def _clean_lines(path: Path, lines: Iterable[str], quotable: bool) -> Iterator[s
     """Yield lines without invisible characters, reading bytes that are not UTF-8 as Windows-1252."""
     warned = False
     for number, line in enumerate(lines, 1):
-        # A crash can leave a file padded with zeros, and a recorder's card may have been filled with them beforehand.
-        if len(line := line.rstrip("\0")) >= MAX_LINE_CHARACTERS:
+        # A crash can leave a file padded with zeros, and the unwritten part of an SD card's file is 0x00 or 0xFF.
+        if len(line := line.rstrip("\0\udcff")) >= MAX_LINE_CHARACTERS:
             raise RecordingError(f"{path}: line {number} is over a million characters long. Save one record a line.")
         if not line.isascii():
             try:

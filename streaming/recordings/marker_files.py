@@ -19,6 +19,7 @@ logger = logging.getLogger("emostream")
 
 # EmotivPRO lists the exported streams before the suffix, as in NAME.md.pm.bp.csv.
 _EMOTIV_ENDING = re.compile(r"(\.[a-z]{2})*\.\w+$", re.IGNORECASE)
+_COPY_NUMBER = re.compile(r" ?\(\d+\)")
 _MENTALAB_ENDING = re.compile(r"_ExG\.\w+$", re.IGNORECASE)
 
 
@@ -53,7 +54,7 @@ def markers_with_files(stored: Recording, declared_hz: float | None, stamps_s: F
         elif file := _file_beside(path, _MENTALAB_ENDING, "_Marker.csv"):
             table = read_table(file, ("timestamp", "code"))
             listed = zip(onsets_s(table, "timestamp"), table.rows, strict=True)
-            markers = own + [Marker(onset_s, marker_label(row.cells["code"])) for onset_s, row in listed]
+            markers = own + [Marker(onset_s, marker_label(row.cells["code"]) or "marker") for onset_s, row in listed]
         else:
             return own
     except RecordingError as error:
@@ -66,9 +67,18 @@ def markers_with_files(stored: Recording, declared_hz: float | None, stamps_s: F
 
 
 def _file_beside(path: Path, ending: re.Pattern[str], replacement: str) -> Path | None:
-    """Return the file that is named as `path` with another ending, or None if there is none."""
+    """Return the file that is named as `path` with another ending, or None if there is none.
+
+    Failing an exact name, the two may differ in letter case, or in the ``(1)`` that a second export adds.
+    """
     name, count = ending.subn(replacement, path.name, count=1)
-    return path.with_name(name) if count and path.with_name(name).is_file() else None
+    if not count or path.with_name(name).is_file():
+        return path.with_name(name) if count else None
+    plain = ending.sub(replacement, _COPY_NUMBER.sub("", path.name), count=1).lower()
+    copies = [file for file in path.parent.glob("*[mM]arker*") if _COPY_NUMBER.sub("", file.name).lower() == plain]
+    if len(copies) > 1:
+        raise RecordingError(f"{path}: {len(copies)} marker files fit it. Rename the right one to {name}.")
+    return next(iter(copies), None)
 
 
 def _emotiv_markers(table: Table, onsets_s: list[float], stretch: float, own: list[Marker]) -> list[Marker]:
@@ -86,6 +96,9 @@ def _emotiv_markers(table: Table, onsets_s: list[float], stretch: float, own: li
         label = name if name and len(values[name]) == 1 else f"{name} {value}".strip()
         listed[value].append(Marker(onset_s, label, max(table.number(row, "duration") or 0.0, 0.0) * stretch))
     markers = [each for each in own if each.label not in listed and each.label.split(",")[0] not in values]
+    # A value that is text has some number in the recording, so only its time pairs them.
+    worded = np.array([each.onset_s for value, named in listed.items() if not value.isdigit() for each in named])
+    markers = [each for each in markers if not np.isclose(worded, each.onset_s, rtol=0.01, atol=0.25).any()]
     for value, named in listed.items():
         named.sort(key=lambda marker: marker.onset_s)
         if len(exact := [each for each in own if each.label == value]) == len(named):

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
 from ..errors import EmostreamError, RecordingError
-from ..files.archives import ARCHIVE_SUFFIXES, open_archive, unpack, unpacked_name
+from ..files.archives import ARCHIVE_SUFFIXES, Members, open_archive, unpack, unpacked_name
 
 logger = logging.getLogger("emostream")
 
@@ -21,6 +21,7 @@ _SIDE_FILE = re.compile(
     re.IGNORECASE,
 )
 _DATA_FILES = {".eeg", ".dat"}  # These are recordings unless a header has the same name.
+_LONGEST_NOTE_BYTES = 2048
 _MOST_LISTED = 5
 
 
@@ -37,6 +38,8 @@ class UnpackedRecording:
         try:
             with open_archive(archive) as members:
                 recordings = _recordings(list(members), set(suffixes) - set(ARCHIVE_SUFFIXES))
+                if is_zip and not inner:
+                    recordings = [name for name in recordings if not _is_note(members, name)] or recordings
                 name, self.inner = _choose(archive, recordings, inner) if is_zip else (unpacked_name(archive), inner)
                 is_alone = is_zip and len(recordings) == 1
                 wanted = [member for member in members if _belongs(member, name, recordings, is_alone)]
@@ -85,6 +88,14 @@ def _recordings(names: list[str], suffixes: set[str]) -> list[str]:
     data = {path for path in paths if path.suffix.lower() in _DATA_FILES}
     found = headers | {path for path in data if path.with_suffix("") not in stems}
     return sorted(map(str, {path for path in found if not _SIDE_FILE.fullmatch(path.name)} or found))
+
+
+def _is_note(members: Members, name: str) -> bool:
+    """Return whether a member is a text file too short to be a recording."""
+    if not name.lower().endswith((".txt", ".csv", ".tsv")):
+        return False
+    with members[name]() as file:
+        return len(file.read(_LONGEST_NOTE_BYTES + 1)) <= _LONGEST_NOTE_BYTES
 
 
 def _choose(archive: Path, recordings: list[str], inner: str) -> tuple[str, str]:

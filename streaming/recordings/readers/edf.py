@@ -59,7 +59,7 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
 
     def runs(index: int) -> list[Marker]:
         signal = file.signals[index]
-        return trigger_markers(_code_blocks(file, signal), info.rate_hz * signal.per_record / per_record)
+        return trigger_markers(_code_blocks(file, signal), info.rate_hz * signal.per_record / per_record, labels[index])
 
     recording = Recording(
         path,

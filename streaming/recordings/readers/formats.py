@@ -79,6 +79,8 @@ def format_suffix(path: Path) -> str:
         return suffix
     with path.open("rb") as file:
         head = file.read(1024)
+    if path.name.endswith(("_intervalMarker.csv", "_events.tsv")):
+        raise RecordingError("it holds only markers. Give the recording beside it, which is read with them.")
     if suffix in _SIGNATURES and re.match(_SIGNATURES[suffix], head):
         return suffix
     for main, parts in _COMPANIONS.items():

@@ -1,5 +1,6 @@
 """Finds a recording's lost samples from its counter, its timestamps and Emotiv's Interpolated column."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -20,6 +21,7 @@ ColumnBlocks = Callable[[int], Iterable[Floats]]
 """A function that takes a column's index, and yields all the column's values a block at a time."""
 
 _LEARNING_ROWS = 4096  # The counter's pattern is learned from these first, so that early losses are found too.
+_SHORTEST_LAP = 100  # samples. A counter with a shorter lap, such as a Crown's, misses too much by itself.
 _MAX_TIMED_SKIP = 4096  # A longer skip may be a stray counter value, so the clock fit ignores it.
 _MAX_ROUNDING = 0.3  # of a step, as when 256 Hz is written in whole milliseconds
 
@@ -65,12 +67,11 @@ def find_losses(
     clock, breaks = None, []
     if stamps_s is not None:
         stamps_s = fill_timestamps(stamps_s)
-        skips = skips if counter.is_trusted else _timestamp_skips(stamps_s, channels)
-        clock, jumps_s = _fit_clock_with_skips(stamps_s, skips)
         # A counter is more reliable than timestamps, but it cannot show a pause or the loss of a whole lap.
-        breaks = [
-            row for row, jump_s in jumps_s.items() if not counter.is_trusted or abs(jump_s) >= COUNTED_TOLERANCE_S
-        ]
+        if not (is_counted := counter.is_trusted and (counter.lap or math.inf) >= _SHORTEST_LAP):
+            skips = (skips if counter.is_trusted else {}) | _timestamp_skips(stamps_s, channels)
+        clock, jumps_s = _fit_clock_with_skips(stamps_s, skips)
+        breaks = [row for row, jump_s in jumps_s.items() if not is_counted or abs(jump_s) >= COUNTED_TOLERANCE_S]
     flags = [] if (column := roles.interpolated_column(labels)) is None else [each > 0 for each in blocks(column)]
     return Losses(skips, breaks, np.flatnonzero(np.concatenate([np.empty(0, bool), *flags])), clock)
 

@@ -84,13 +84,14 @@ def _matrix_recording(
     if not (rate_hz := losses.rate_hz(path, overrides.rate_hz or declared_hz)):
         also = "" if columns.named else f", and name its {len(columns.indices)} channels with --channels"
         raise RecordingError(f"it is a bare matrix, with no rate. Give that with --rate HZ{also}.")
+    markers = event_markers(labels, columns.indices, lambda at: trigger_markers(blocks(at), rate_hz, labels[at]))
     recording = Recording(
         path,
         format,
         SignalInfo(rate_hz, columns.channels, columns.named),
         length,
         lambda start, stop: values(list(columns.indices), start, stop) * (overrides.scale_uv or 1.0),
-        markers=tuple(event_markers(labels, columns.indices, lambda index: trigger_markers(blocks(index), rate_hz))),
+        markers=tuple(markers),
     )
     return finish_recording(recording, columns, losses, overrides.scale_uv, declared_hz)
 

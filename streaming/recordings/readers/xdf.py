@@ -57,7 +57,8 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     timeline = Timeline(times, rate_hz)
     others = [stream for stream in streams if stream is not eeg and stream.length]
     markers = [marker for stream in others for marker in _stream_markers(path, stream, timeline, rate_hz)]
-    markers += [marker for column in layout.event_columns for marker in trigger_markers(blocks(column), rate_hz)]
+    for column in layout.event_columns:
+        markers += trigger_markers(blocks(column), rate_hz, layout.columns.labels[column])
     recording = Recording(
         path,
         "XDF",

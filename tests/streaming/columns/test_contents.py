@@ -14,6 +14,14 @@ from support.file_formats import noise
 ROWS = np.arange(3000)
 EEG = noise(len(ROWS))
 LATE_PULSE = 7.0 * (ROWS // 10 == 280)
+# An electrode that drifts or rails can look like these, so they count only outside the EEG, and with a warning.
+DOUBTFUL = (
+    "seconds from the start",
+    "milliseconds from the start",
+    "seconds around an event",
+    "a class for each sample",
+    "ratings",
+)
 OTHERS = {
     "rising counter": ("Counter", ROWS + 1),
     "wrapping counter": ("Counter", ROWS % 256),
@@ -29,7 +37,9 @@ OTHERS = {
     "one late pulse": ("Marker", LATE_PULSE),
     "large codes": ("Marker", 100_001 * (ROWS % 500 == 7)),
     "key presses": ("Marker", ROWS % 700 < 30),
-    "a class for each sample": ("Marker", 769 + ROWS // 1000),
+    "a class for each sample": ("Class codes", 769 + ROWS // 1000),
+    "seconds around an event": ("Timestamp", ROWS / 250 - 2),
+    "ratings": ("Other", 7.71 + ROWS // 1000),
 }
 
 
@@ -46,8 +56,12 @@ def test_a_column_is_recognised_by_what_it_holds(name, place):
     label, values = OTHERS[name]
     columns = [EEG[:, :place], values, EEG[:, place:]]
     expected = tuple(index for index in range(5) if index != place)
+    if name in DOUBTFUL and place == 2:
+        assert choose(columns).indices == (0, 1, 2, 3, 4)
+        return
     for chosen in (choose(columns), choose(columns, channels="muse")):
-        assert (chosen.indices, chosen.labels[place], chosen.warning) == (expected, label, "")
+        assert (chosen.indices, chosen.labels[place]) == (expected, label)
+        assert bool(chosen.warning) == (name in DOUBTFUL and not chosen.named)
 
 
 @given(
@@ -76,6 +90,38 @@ def test_real_eeg_without_its_labels_keeps_every_channel(data):
 @pytest.mark.parametrize("place", [0, 1, 4])
 def test_a_dead_electrode_keeps_its_place(level, place):
     assert choose([ROWS, EEG[:, :place], np.full(len(ROWS), level), EEG[:, place:]]).indices == (1, 2, 3, 4, 5)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        187500.0 * (ROWS < 2000),
+        np.where(ROWS // 300 == 4, EEG[:, 0].round() + 512, 1023),
+        np.where(ROWS // 100 == 20, EEG[:, 0].round(), 0),
+        2 * ROWS + np.cumsum(np.abs(EEG[:, 0])) / 5,
+        EEG[:, 0] + 5000 * np.sin(ROWS * 2 * np.pi / 5),
+    ],
+    ids=["railed, then off", "railed but for a moment", "off but for a moment", "drifting", "humming"],
+)
+@pytest.mark.parametrize("labels", [None, ["ch1", "ch2", "ch3", "ch4", "ch5", "ch6"]])
+@pytest.mark.parametrize("place", [0, 2, 4])
+def test_a_faulty_electrode_stays_a_channel_and_takes_no_other_with_it(fault, labels, place):
+    chosen = choose([EEG[:, :place], fault, EEG[:, place:], LATE_PULSE], labels)
+    assert (chosen.indices, chosen.warning) == ((0, 1, 2, 3, 4), "")
+
+
+def test_all_that_follows_an_accelerometer_is_left_out():
+    """As g.tec's Unicorn Recorder writes: a gyroscope, counter, battery, validity, the step in ms and a trigger."""
+    sensors = [noise(len(ROWS), 3) / 3000 + [0, 1, 0], noise(len(ROWS), 3) / 10]
+    columns = [noise(len(ROWS), 8), *sensors, ROWS, 0 * ROWS + 93, 0 * ROWS + 1, 4 + EEG[:, 0] / 300, LATE_PULSE]
+    for chosen in (choose(columns), choose(columns, channels="unicorn")):
+        assert (chosen.indices, chosen.labels[14:]) == (tuple(range(8)), ("Counter", *["Other"] * 3, "Marker"))
+
+
+def test_markers_are_guessed_only_where_no_column_is_named_for_them():
+    classes, attention = ROWS // 1000, ROWS // 128 * 37 % 100
+    assert choose([EEG[:, :2], classes, classes], ["ch1", "ch2", "block", "label"]).labels[2:] == ("Other", "label")
+    assert choose([EEG[:, :2], attention, classes], ["ch1", "ch2", "Attention", "y"]).labels[2:] == ("Other", "Other")
 
 
 def test_quiet_columns_after_the_eeg_are_left_out_with_a_warning_unless_they_are_named():

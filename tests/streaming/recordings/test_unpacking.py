@@ -40,7 +40,8 @@ def write_zip(path, members, method=zipfile.ZIP_DEFLATED):
 
 def test_the_one_recording_in_a_zip_is_read_with_its_markers(tmp_path):
     members = {"day 1/a_ExG.csv": TABLE, "day 1/a_Marker.csv": MARKERS, "day 1/a_ORN.csv": "1,2", "README.txt": "Hi"}
-    recording = open_recording(write_zip(tmp_path / "a.zip", members | {"__MACOSX/day 1/._a_ExG.csv": "\0"}))
+    members |= {"__MACOSX/day 1/._a_ExG.csv": "\0", "~$a.xlsx": "\0", "New Text Document.txt": ""}
+    recording = open_recording(write_zip(tmp_path / "a.zip", members))
     np.testing.assert_array_equal(everything(recording), SAMPLES)
     assert [marker.label for marker in recording.markers] == ["sw_1"]
 

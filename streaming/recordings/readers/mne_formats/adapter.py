@@ -75,8 +75,8 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
 
     def runs(index: int) -> list[Marker]:
         if not opened.named_triggers:
-            return trigger_markers(blocks(index), info.rate_hz)
-        pulses = trigger_markers((np.sign(block).clip(0) for block in blocks(index)), info.rate_hz)
+            return trigger_markers(blocks(index), info.rate_hz, columns.labels[index])
+        pulses = trigger_markers((np.sign(block).clip(0) for block in blocks(index)), info.rate_hz, "")
         return [replace(pulse, label=labels[index]) for pulse in pulses]
 
     candidates = [index for index, kind in enumerate(kinds) if kind == "eeg"]

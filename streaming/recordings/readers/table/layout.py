@@ -186,8 +186,9 @@ def _is_numbered_header(cells: list[str], probe: Sequence[list[str]]) -> bool:
 
 
 def _is_units_row(cells: list[str]) -> bool:
-    """Return whether a line holds units of voltage, or has no letters or digits at all."""
-    return any(microvolts_per(cell.strip("()[]")) for cell in cells) or not any(map(str.isalnum, "".join(cells)))
+    """Return whether a line holds units of voltage, or mostly cells such as ``-`` and ``(s)``."""
+    names = sum(any(map(str.isalnum, cell)) and cell[0] not in "([" for cell in cells)
+    return any(microvolts_per(cell.strip("()[]")) for cell in cells) or 2 * names <= sum(map(bool, cells))
 
 
 def _find_header_line(above: Sequence[list[str]], numeric: Sequence[int], width: int, delimiter: str) -> int | None:

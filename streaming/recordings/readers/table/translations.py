@@ -7,9 +7,10 @@ from ....errors import RecordingError
 
 MUSELAB, OPENBCI_SD = "MuseLab OSC CSV", "OpenBCI SD card"
 _OSC_ROW = re.compile(
-    r'("?[\d.,E+]+"?\s*(?P<delimiter>[,;\t]))\s*"?(?P<address>[\w -]*/[\w/ -]+)"?(?P<values>.*)', re.S
+    r'([^,;\t]*(?:,\d+"?)?(?P<delimiter>[,;\t]))\s*"?(?P<address>[\w -]*/[\w/ -]+)"?(?P<values>.*)', re.S
 )
-_HEX_ROW = re.compile(r"([0-9A-F]{2})((?:,[0-9A-F]{6}){4,})(?:,[0-9A-F]{4})*,?\s*")
+_HEX_ROW = re.compile(r"([0-9A-F]{2})((?:,[0-9A-F]{6}){4,})(?:,[0-9A-F]{4})*,*\s*")
+_PLAIN_CELLS = str.maketrans(";\t", ",,", ' "')
 _CYTON_UV = 4.5e6 / 24 / (2**23 - 1)  # per count, at the default gain of 24
 
 
@@ -17,7 +18,7 @@ def log_format(head: Sequence[str]) -> str | None:
     """Return the name of the format if a file's opening lines are those of a log that needs rewriting."""
     if any(match and match["address"].endswith("/eeg") for match in map(_OSC_ROW.match, head)):
         return MUSELAB
-    hexadecimal = "".join(filter(_HEX_ROW.fullmatch, head))
+    hexadecimal = "".join(filter(_HEX_ROW.fullmatch, (line.upper().translate(_PLAIN_CELLS) for line in head)))
     return OPENBCI_SD if 2 * hexadecimal.count("\n") > len(head) and re.search("[A-F]", hexadecimal) else None
 
 
@@ -36,16 +37,17 @@ def _osc_rows(lines: Iterable[str]) -> Iterator[str]:
                     f"it has the OSC rows of two headsets, {wearer} and {match['address']}. Delete those of one."
                 )
             yield match[1] + match["values"]
-        elif match and "marker" in match["address"].lower():
-            yield f"{match[1]}{match['address']}{match['delimiter'] * 16}\n"
+        elif match and re.search("marker|annotation", address := match["address"], re.IGNORECASE):
+            text = re.split('[,;\t"\n]', match["values"].lstrip(',;\t" '))[0] if "annotation" in address else address
+            yield f"{match[1]}{text}{match['delimiter'] * 16}\n"
         else:
             yield "\n"
 
 
 def _decimal_row(line: str) -> str:
     """Convert a Cyton's row of 24-bit hexadecimal counts to its counter and microvolts."""
-    if not (match := _HEX_ROW.fullmatch(line)):
-        return "%START AT\n" if line.startswith("%START AT") else "\n"  # A repeated opening line marks a break.
+    if not (match := _HEX_ROW.fullmatch(line := line.upper().translate(_PLAIN_CELLS))):
+        return "%START AT\n" if line.startswith("%STARTAT") else "\n"  # A repeated opening line marks a break.
     counts = [int.from_bytes(bytes.fromhex(cell), signed=True) for cell in match[2].split(",")[1:]]
     if len(counts) == 4:
         raise RecordingError("it holds a Ganglion's hexadecimal counts. Record with the OpenBCI GUI or BrainFlow.")

@@ -2,12 +2,12 @@
 
 import logging
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from ....columns.boards import board_labels
 from ....columns.overrides import SignalOverrides
-from ....columns.roles import UNICORN_LABELS
 from ....electrodes import MONTAGES
 from ....errors import RecordingError
 from ....files.text import read_text
@@ -22,6 +22,7 @@ PLAIN_FORMATS = ("CSV", "Workbook")
 _TESTBENCH_LABELS = re.compile(r"\blabels:([\w ]+)", re.IGNORECASE)
 _OPENBCI_COUNT = re.compile(r"number of channels\s*=\s*(\d{1,4})", re.IGNORECASE)
 _OPENBCI_BESIDE_EEG = 4  # the sample index and three of the accelerometer
+_EEGEDU_EPOCH, _MOST_MUSE_CHANNELS = re.compile(r"\bch(?:\d|aux)_[\d.]+(?:ms|hz)\b"), 8
 _ENOBIO_CHANNEL = re.compile(r"^\s*Channel \d+:\s*(?:Position:)?[ \t]*(\S*)", re.MULTILINE)
 _ENOBIO_RATE = re.compile(r"^EEG sampling rate:.*", re.MULTILINE)
 _ENOBIO_BESIDE_EEG = (2, 3, 5, 6)  # a trigger and the time, after an accelerometer and an extra sensor if they are on
@@ -38,12 +39,14 @@ def identify_vendor(
     has_names = any(map(str.isalpha, "".join(layout.labels)))
     if log == OPENBCI_SD:
         logger.warning(f"{path}: its hexadecimal counts are scaled for a Cyton's default gain of 24.")
-        return log, replace(layout, labels=("Counter", *_numbered(width - 1)))
+        return log, replace(layout, labels=("Counter", *_numbered(width - 1)), notes="%START AT")
     if log == MUSELAB:
         eeg = _numbered(4) if overrides.channels else MONTAGES["muse"]
         return log, replace(layout, labels=("Timestamp", "Marker", *eeg, *["AUX"] * (width - 6)))
     if path.suffix.lower() == ".easy" and not has_names:
         return "Neuroelectrics text", _label_enobio_columns(path, layout)
+    if len(_EEGEDU_EPOCH.findall(notes)) > _MOST_MUSE_CHANNELS:
+        raise RecordingError("it is an EEGEdu export with an epoch or a spectrum in each row. Record single samples.")
     if match := _TESTBENCH_LABELS.search(layout.notes):
         return "Emotiv TestBench CSV", replace(layout, labels=tuple(match[1].split()))
     if "%openbci" in notes:
@@ -52,13 +55,12 @@ def identify_vendor(
         # The makers' own programs save a board's columns in another order than BrainFlow does.
         if overrides.board and not layout.holds_unix_time(width - 1):
             return "BrainFlow CSV", replace(layout, labels=board_labels(overrides.board, width))
-        if overrides.channels is None and width > 3 and layout.holds_unix_time(width - 2) and _counts_up(layout, 0):
+        is_counted = not (parse_cells_or_nan(layout.cells(0), layout.mark) % 1).any()
+        if overrides.channels is None and width > 3 and layout.holds_unix_time(width - 2) and is_counted:
             raise RecordingError(
                 "it looks like a BrainFlow file, which does not say what its columns are. "
                 "Give the board that recorded it, as in --board cyton, or else name its columns with --channels."
             )
-        if width == len(UNICORN_LABELS) and _counts_up(layout, width - 2) and layout.is_steady(width - 1):
-            return "Unicorn CSV", replace(layout, labels=UNICORN_LABELS)
     for sign, name in (("eeg.counter", "EmotivPRO CSV"), ("raw_tp9", "Mind Monitor CSV"), ("f3 value", "emokit CSV")):
         if sign in notes:
             return name, layout
@@ -70,16 +72,11 @@ def _numbered(count: int) -> tuple[str, ...]:
     return tuple(f"EEG {number}" for number in range(1, count + 1))
 
 
-def _counts_up(layout: TableLayout, column: int) -> bool:
-    """Return whether a column holds whole numbers that seldom fall, as a counter of samples or packets does."""
-    values = parse_cells_or_nan(layout.cells(column), layout.mark)
-    return bool(len(values) and (values % 1 == 0).all() and (values[1:] < values[:-1]).sum() <= 2)
-
-
 def _label_enobio_columns(path: Path, layout: TableLayout) -> TableLayout:
     """Return the layout of an .easy file, with the electrodes and the rate from the .info file beside it."""
-    width, info = len(layout.labels), path.with_suffix(".info")
-    text = read_text(info) if info.is_file() else ""
+    width, info, text = len(layout.labels), path.with_suffix(".info"), ""
+    with suppress(RecordingError):
+        text = read_text(info)
     eeg = _ENOBIO_CHANNEL.findall(text)
     if width - len(eeg) not in _ENOBIO_BESIDE_EEG or not eeg:
         logger.warning(f"{path}: there is no {info.name} beside it that fits, so its electrodes are unknown.")

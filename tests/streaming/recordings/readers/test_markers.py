@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from emostream.streaming.columns.overrides import SignalOverrides
+from emostream.streaming.errors import EmostreamError
 from emostream.streaming.recordings.readers import open_recording
 from support.file_formats import eeg_columns, noise, table_text, write_edf
 
@@ -45,12 +46,27 @@ def test_a_negative_index_ends_an_emotiv_interval(tmp_path, name, events, expect
     assert markers(write_emotiv(tmp_path / name, events)) == expected
 
 
+@pytest.mark.parametrize("minus_one", ["-1.000000", "\u22121", "(1)", "1-"])
+def test_an_interval_survives_a_spreadsheets_way_with_names_and_negatives(tmp_path, minus_one):
+    path = write_emotiv(tmp_path / "a.csv", {128: (1, 5), 384: (-1, 5)})
+    text = path.read_text().replace("MarkerIndex,MarkerValueInt", "Marker Index,marker_value_int")
+    path.write_text(text.replace(",-1,5\n", f",{minus_one},5\n"), encoding="utf-8")
+    assert markers(path) == [(1, "5", 2)]
+
+
 @pytest.mark.parametrize("name", ["Sam_12.30.00.md.pm.bp.csv", "Sam_12.30.00.md.edf", "Sam_12.30.00.edf"])
 def test_emotivs_marker_file_names_the_markers_and_the_recording_times_them(tmp_path, name):
     rows = "1.1,2.1,calm,5,-1,1700000001.1,1\n5.1,0,serial,7,-1,1700000005.1,2\n8,1,serial,8,-1,1700000008,3\n"
     (tmp_path / "Sam_12.30.00_intervalMarker.csv").write_text(HEADER + rows)
     path = write_emotiv(tmp_path / name, {128: (1, 5), 384: (-1, 5), 640: (2, 7)})
     assert markers(path) == [(1, "calm", 2), (5, "serial 7", 0), (8, "serial 8", 1)]
+
+
+def test_a_second_exports_marker_file_is_found_and_a_text_value_is_one_marker(tmp_path):
+    (beside := tmp_path / "a(1)_intervalMarker.csv").write_text(HEADER + "1.01,0,stim,happy,-1,1700000001.01,1\n")
+    assert markers(write_emotiv(tmp_path / "a.md.csv", {128: (1, 22)})) == [(1.01, "stim", 0)]
+    with pytest.raises(EmostreamError, match="only markers"):
+        open_recording(beside)
 
 
 @pytest.mark.parametrize(("stamp", "onset_s"), [("1700000006", 4), ("1.7E+9", 6), ("", 6)])

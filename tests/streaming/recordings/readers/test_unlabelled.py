@@ -38,6 +38,28 @@ def test_a_counter_a_clock_and_a_late_trigger_do_their_jobs_in_any_format(tmp_pa
     assert (recording.info.rate_hz, events(recording)) == (250, [(44, "7")])
 
 
+@pytest.mark.parametrize("suffix", [".csv", ".npy"])
+def test_in_an_unheaded_column_of_classes_0_is_a_class(tmp_path, suffix):
+    rows = np.column_stack((SAMPLES, ROWS // 3000 % 3))
+    {".csv": write_rows, ".npy": np.save}[suffix](path := tmp_path / f"a{suffix}", rows)
+    assert events(open_recording(path, SignalOverrides(250))) == [(0, "0"), (12, "1"), (24, "2"), (36, "0")]
+
+
+def test_the_clock_shows_the_whole_laps_that_a_short_counter_loses(tmp_path):
+    """A Crown counts from 0 to 24."""
+    lost = np.isin(ROWS // 25, [*range(20, 400, 20), 440, 441, 442])
+    recording = open_recording(write_rows(tmp_path / "a.csv", np.column_stack((ROWS % 25, SAMPLES, UNIX_S))[~lost]))
+    np.testing.assert_array_equal(recording.read(0, 11_000), np.where(lost[:, None], np.nan, SAMPLES)[:11_000])
+    assert (recording.info.rate_hz, list(recording.gaps)) == (250, [11_000])
+
+
+def test_a_table_with_an_epoch_in_each_row_is_refused(tmp_path):
+    header = ",".join(["Timestamp (ms)", *(f"ch{n}_{4 * step}ms" for n in range(2) for step in range(8))])
+    path = write_rows(tmp_path / "a.csv", np.column_stack((UNIX_S[::8] * 1000, noise(1500, 16))), header + "\n")
+    with pytest.raises(EmostreamError, match="EEGEdu export with an epoch"):
+        open_recording(path)
+
+
 def test_an_edfs_numbered_signals_are_judged_by_their_values(tmp_path):
     columns = np.column_stack((ROWS % 256, SAMPLES, LATE)).T
     recording = open_recording(write_edf(tmp_path / "a.edf", dict(zip("123456", columns, strict=True)), rate_hz=250))
@@ -54,6 +76,12 @@ def test_clock_times_and_text_markers_need_no_heading(tmp_path):
 def test_a_unix_clock_gives_the_rate_under_any_name(tmp_path):
     path = write_rows(tmp_path / "a.csv", np.column_stack((UNIX_S, SAMPLES))[:999], "when,Fp1,Fp2,O1,O2\n")
     assert open_recording(path).info.rate_hz == 250
+
+
+def test_a_row_of_units_is_not_the_header(tmp_path):
+    rows = np.column_stack((UNIX_S, 0 * ROWS, SAMPLES[:, :2]))[:999]
+    recording = open_recording(write_rows(tmp_path / "a.csv", rows, "time,SpaceBar,left,right\ns,-,-,-\n"))
+    assert recording.info.channels == ("left", "right")
 
 
 @pytest.mark.parametrize("jump_s", [0.5, 1, 21])
@@ -111,21 +139,24 @@ def test_muselabs_log_gives_its_eeg_rows_and_markers(tmp_path):
     for row in range(1024):
         stamp = f"{1.7e9 + row / 256:.6f}"
         lines += [f"{stamp}, /Marker/1"] * (row == 512) + [f"{stamp}, /muse/acc, 0.1, 0.2, 0.9"] * (row % 5 == 0)
+        lines += [f'{stamp}, /muse/annotation, "eyes shut" "Plain String" "instance"'] * (row == 768)
         lines += [f"{stamp}, /muse/eeg, {', '.join(map(str, SAMPLES[row]))}, 9.5", f"{stamp}, /muse/eeg/dropped, 0"]
     (path := tmp_path / "a.csv").write_text("\n".join(lines))
     recording = open_recording(path)
     np.testing.assert_array_equal(everything(recording), SAMPLES[:1024])
-    assert (recording.info.rate_hz, recording.info.channels[0], events(recording)) == (256, "TP9", [(2, "/Marker/1")])
+    assert (recording.info.rate_hz, recording.info.channels[0]) == (256, "TP9")
+    assert events(recording) == [(2, "/Marker/1"), (3, "eyes shut")]
     path.write_text("\n".join([*lines, f"{stamp}, Person1/eeg, 1, 2, 3, 4"]))
     with pytest.raises(EmostreamError, match="two headsets"):
         open_recording(path)
 
 
-def test_a_cytons_sd_card_is_scaled_and_each_start_is_a_break(tmp_path):
+@pytest.mark.parametrize(("delimiter", "padding"), [(",", b"\0"), ("; ", b"\xff")])
+def test_a_cytons_sd_card_is_scaled_and_each_start_is_a_break(tmp_path, delimiter, padding):
     counts = (noise(300, 8) * 40).astype(int)
     rows = "".join(f"{row % 256:02X},{','.join(f'{n % 2**24:06X}' for n in counts[row])}\n" for row in range(300))
     text = f"%START AT\n00001C70\n{rows}%STOP AT\n000025BD\n" * 2 + "%Total time mS:\n00005F53\n"
-    (path := tmp_path / "OBCI_01.TXT").write_bytes(text.encode() + bytes(2**21))
+    (path := tmp_path / "OBCI_01.TXT").write_bytes(text.replace(",", delimiter).encode() + padding * 2**21)
     recording = open_recording(path, SignalOverrides(250))
     np.testing.assert_allclose(everything(recording), np.tile(counts, (2, 1)) * 0.022351744, atol=1e-4)
     assert list(recording.gaps) == [300]
