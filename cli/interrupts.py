@@ -1,4 +1,4 @@
-"""Makes Ctrl-C end a command quietly, whatever is running at that moment."""
+"""Makes Ctrl-C and SIGTERM end a command quietly, whatever is running at that moment."""
 
 import _thread
 import signal
@@ -17,7 +17,7 @@ def quiet_interrupts() -> Iterator[None]:
     """Exit with status 130 and no traceback if Ctrl-C is pressed inside the block.
 
     Catching `KeyboardInterrupt` is not enough: a library that is loading may turn it into another error, and a callback
-    from C swallows it.
+    from C swallows it. SIGTERM unwinds too, with status 143, so that workers end and temporary files are removed.
     """
     pressed, previous_hook = False, sys.unraisablehook
 
@@ -25,6 +25,10 @@ def quiet_interrupts() -> Iterator[None]:
         nonlocal pressed
         pressed = True
         raise KeyboardInterrupt
+
+    def on_sigterm(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        sys.exit(128 + number)
 
     def repeat_swallowed_interrupt(unraisable: Any) -> None:
         if unraisable.exc_type is KeyboardInterrupt:
@@ -35,6 +39,8 @@ def quiet_interrupts() -> Iterator[None]:
     # A shell starts its background jobs with SIGINT ignored, and they must go on ignoring it.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, on_ctrl_c)
+    if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, on_sigterm)
     sys.unraisablehook = repeat_swallowed_interrupt
     try:
         yield
@@ -46,3 +52,5 @@ def quiet_interrupts() -> Iterator[None]:
         sys.unraisablehook = previous_hook
         if signal.getsignal(signal.SIGINT) is on_ctrl_c:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+        if signal.getsignal(signal.SIGTERM) is on_sigterm:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)

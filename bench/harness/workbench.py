@@ -1,8 +1,6 @@
 """What measures share: a scratch folder, a model, and an environment that keeps LSL on this machine."""
 
 import os
-import signal
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,10 +51,5 @@ class Workbench:
 @contextmanager
 def open_workbench() -> Iterator[Workbench]:
     """Create a workbench in a temporary folder, and remove the folder on exit."""
-    # Unwind on SIGTERM as on Ctrl-C, so that no server is left running.
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        with tempfile.TemporaryDirectory(prefix="emostream-bench-") as folder:
-            yield Workbench(Path(folder))
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    with tempfile.TemporaryDirectory(prefix="emostream-bench-") as folder:
+        yield Workbench(Path(folder))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..columns.markers import marker_label
+from ..columns.markers import marker_label, sorted_by_onset
 from ..columns.timestamps import Timeline
 from ..errors import RecordingError
 from ..files.tables import Table, read_table
@@ -29,7 +29,7 @@ def markers_with_files(stored: Recording, declared_hz: float | None, stamps_s: F
     `stored` has a sample for each row of its file, and `stamps_s` are the rows' timestamps. `declared_hz` is the
     file's own rate: where ``--rate`` overrules it, the markers stay with their samples.
     """
-    path, own, rate_hz = stored.path, list(stored.markers), stored.info.rate_hz
+    path, own, rate_hz = stored.path, list(sorted_by_onset(stored.markers)), stored.info.rate_hz
     stretch = (declared_hz or rate_hz) / rate_hz
 
     def onsets_s(table: Table, column: str) -> list[float]:

@@ -129,7 +129,7 @@ def _find_ignoring_case(path: Path) -> Path | None:
         return path
     folder = _find_ignoring_case(path.parent) if path.parent != path else None
     if folder is None or not folder.is_dir():
-        return None
+        return folder / path.name if folder and split_address(folder / path.name)[1] else None
     if path.name == "..":
         return folder / ".."
     matches = [child for child in folder.iterdir() if _caseless_name(child) == _caseless_name(path)]

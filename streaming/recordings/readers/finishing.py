@@ -30,6 +30,5 @@ def finish_recording(
         raise RecordingError(NO_SAMPLES)
     if columns.warning:
         logger.warning(f"{stored.path}: {columns.warning}")
-    stored = replace(stored, markers=sorted_by_onset(stored.markers))
     markers = sorted_by_onset(markers_with_files(stored, declared_hz, stamps_s))
     return check_amplitude(with_losses(replace(stored, markers=markers), losses), unit_uv)

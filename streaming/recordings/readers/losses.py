@@ -39,10 +39,9 @@ class Losses:
 
     def rate_hz(self, path: Path, stated_hz: float | None) -> float | None:
         """Return the stated rate, with a warning if the timestamps disagree, or else their rate, or else None."""
-        if self.clock and (rate_hz := stated_hz or self.clock.nominal_rate_hz):
-            self.clock.check_rate(path, rate_hz)
-            return rate_hz
-        return stated_hz or None
+        if self.clock and stated_hz:
+            self.clock.check_rate(path, stated_hz)
+        return stated_hz or (self.clock.nominal_rate_hz if self.clock else None)
 
 
 def find_losses(

@@ -34,9 +34,9 @@ def numeric_shapes(path: Path) -> dict[str, tuple[int, ...]]:
 
 
 def is_hdf5(path: Path) -> bool:
-    """Return whether a MATLAB file's header states version 7.3."""
+    """Return whether a MATLAB file is HDF5, as version 7.3 is. Other programs may leave out MATLAB's header."""
     with path.open("rb") as file:
-        return file.read(128)[124:] in (b"\0\2IM", b"\2\0MI")
+        return b"\x89HDF" in ((head := file.read(516))[:4], head[512:])
 
 
 def parse_variables(path: Path, names: Sequence[str] | None, simplify: bool) -> dict[str, Any]:
@@ -91,24 +91,27 @@ def _stored(node: Any) -> np.ndarray:
 def _convert(node: Any, seen: set[Any], simplify: bool = True) -> Any:
     """Convert an HDF5 group or dataset as SciPy does older files. A function, object or sparse matrix becomes None."""
     kind, is_group = _class(node), not hasattr(node, "shape")
-    if "MATLAB_object_decode" in node.attrs or (is_group and kind != "struct"):
+    if "MATLAB_object_decode" in node.attrs or (is_group and kind not in ("struct", "")):
         return None
     if node.attrs.get("MATLAB_empty"):
         return np.empty(0) if simplify else np.empty(0).reshape(_shape(node))
-    if is_group or node.dtype == object:
+    is_references = not is_group and "ref" in (node.dtype.metadata or {})
+    if is_group or is_references:
         if node in seen:  # It would be read for ever, or twice as often at each level.
             raise ValueError("its cells or structs hold each other")
         seen.add(node)
     if is_group:
         fields = {name: _convert(field, seen) for name, field in _members(node)}
         # In an array of structs, each field is a list of references, and has no class of its own.
-        if any(_class(node[name]) for name in fields) or not fields or node[min(fields)].size == 1:
+        if not kind or any(_class(node[name]) for name in fields) or not fields or node[min(fields)].size == 1:
             return fields
         return [dict(zip(fields, row, strict=True)) for row in zip(*map(np.ravel, fields.values()), strict=True)]
     values = _stored(node)
     if kind == "char":
         values = np.array(["".join(map(chr, row)) for row in values.tolist()])
-    elif node.dtype == object:
+    elif node.dtype.kind in "OS" and not is_references:
+        values = np.char.decode(values.astype(bytes), errors="replace")
+    elif is_references:
         values = np.frompyfunc(lambda reference: _convert(node.file[reference], seen), 1, 1)(values)
     elif node.dtype.names:
         values = values["real"] + 1j * values["imag"]

@@ -1,5 +1,6 @@
 """Reads a matrix of samples from a MATLAB or NumPy file. Its shorter side is the channels."""
 
+import logging
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -35,6 +36,8 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         # Mapped anew for each read, so that the pages that were read do not stay resident.
         return _matrix_recording(path, "NPY", lambda: _memory_map(path), {}, overrides)
     variables = dict(_flatten_structs(load_variables(path)))
+    if {"event", "chanlocs", "srate"} <= {name.rpartition(".")[2] for name in variables}:
+        logging.getLogger("emostream").warning(f"{path}: to read its EEGLAB events too, rename it to end in .set.")
     variables = _stack_electrode_vectors(variables)
     matrix = _find_signal(variables)
     return _matrix_recording(path, "MAT", lambda: matrix, variables, overrides)
@@ -58,9 +61,7 @@ def _matrix_recording(
     shape = (*sides, 1, 1)[:2]
     length, width = max(shape), min(shape)
     if width > MAX_CHANNELS:
-        raise RecordingError(
-            f"it is {_format_shape(stored)}, and up to {MAX_CHANNELS} channels are supported. Save fewer."
-        )
+        raise RecordingError(f"it is {_format_shape(stored)}, and the limit is {MAX_CHANNELS} channels. Save fewer.")
 
     def values(columns: list[int] | int | slice, start: int, stop: int) -> np.ndarray:
         """Return a range of samples from these columns, as ``(samples, columns)`` in the stored unit."""

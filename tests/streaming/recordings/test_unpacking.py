@@ -2,6 +2,9 @@
 
 import gc
 import gzip
+import os
+import subprocess
+import sys
 import tempfile
 import zipfile
 
@@ -14,6 +17,7 @@ from emostream.streaming.files import archives
 from emostream.streaming.recordings.readers import open_recording
 from emostream.training.datasets import load_dataset
 from support.file_formats import eeg_columns, everything, noise, table_text, write_brainvision, write_edf
+from support.service import eventually
 from support.studies import run
 
 SAMPLES = noise(256)
@@ -114,7 +118,17 @@ def test_refusals(tmp_path, members, method, cause):
 def test_a_manifest_and_a_data_set_may_name_a_recording_within_an_archive(tmp_path):
     members = {"s1/a_ExG.csv": TABLE, "s1/a_Marker.csv": MARKERS, "s2/a.csv": TABLE}
     path = write_zip(tmp_path / "study.zip", members)
-    (tmp_path / "m.csv").write_text("file,label\nstudy.zip/s1/a_ExG.csv,calm\nstudy.zip\\s2\\a.csv,tense\n")
+    (tmp_path / "m.csv").write_text("file,label\nStudy.zip/s1/a_ExG.csv,calm\nstudy.zip\\s2\\a.csv,tense\n")
     listed = load_dataset(str(tmp_path / "m.csv"), SignalOverrides()).trials
     assert [(trial.label, trial.recording.open().length) for trial in listed] == [("calm", 256), ("tense", 256)]
     assert [trial.label for trial in load_dataset(f"{path}/s1/a_ExG.csv", SignalOverrides()).trials] == ["sw_1"]
+
+
+def test_sigterm_removes_what_was_unpacked(tmp_path, scratch):
+    command = [sys.executable, "-m", "emostream", "play", write_zip(tmp_path / "a.zip", {"a.csv": TABLE}), "--loop"]
+    with subprocess.Popen([*command, "--name", tmp_path.name], env=os.environ | {"TMPDIR": str(scratch)}) as process:
+        try:
+            eventually(lambda: list(scratch.rglob("a.csv")))
+        finally:
+            process.terminate()
+    assert process.returncode == 143

@@ -89,7 +89,9 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     if length:
         values(eeg, length - 1, length)  # A file that is cut off fails now, not midway through a replay.
     markers, gaps = _convert_annotations(raw, info.rate_hz)
-    markers += event_markers(columns.labels, eeg, runs, (index for index, kind in enumerate(kinds) if kind == "stim"))
+    has_sum = not {"STI 014", "STI101"}.isdisjoint(labels)  # Neuromag's other trigger lines are the bits of that one.
+    triggers = [index for index, kind in enumerate(kinds) if kind == "stim" and not has_sum]
+    markers += event_markers(columns.labels, eeg, runs, triggers)
     recording = Recording(
         path, format, info, length, lambda start, stop: values(eeg, start, stop) * scale_uv, None, tuple(markers), gaps
     )

@@ -17,7 +17,7 @@ from .corrected import CUT_SAMPLE, Opened
 
 _GDF_UNITS = {4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 _GDF_TYPES = {1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<i8", 8: "<u8", 16: "<f4", 17: "<f8"}
-_GDF_NEW_SEGMENT = 0x7FFE
+_GDF_NEW_SEGMENT, _GDF_END = 0x7FFE, 0x8000  # An event ends at its code plus the second.
 _BCI2000_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 
 
@@ -53,7 +53,8 @@ def open_gdf(path: Path) -> Opened:
     if version >= 1.9:
         units = [_GDF_UNITS.get(code) or text for code, text in zip(field(102, "<u2"), units, strict=True)]
     record = [("", _GDF_TYPES[kind], (size,)) for kind, size in zip(field(220, "<u4"), sizes, strict=True)]
-    records, size = np.frombuffer(content, record, length, start), mode(sizes)
+    eeg_sizes = [size for name, size in zip(names, sizes, strict=True) if electrode(name) or "eeg" in name.lower()]
+    records, size = np.frombuffer(content, record, length, start), mode(eeg_sizes or [max(sizes)])
     kept = [index for index in range(count) if sizes[index] == size]
     ranges = np.array([field(104, "<f8"), field(112, "<f8"), field(120, digital), field(128, digital)])
     low, high, digital_low, digital_high = ranges[:, kept, None]
@@ -79,7 +80,14 @@ def _add_gdf_events(raw: mne.io.BaseRaw, table: bytes, version: float, third_hea
     texts = third_header[4:].split(b"\0\0")[0].decode(errors="replace") if third_header[:1] == b"\1" else ""
     names = dict(enumerate(texts.strip("\0").split("\0"), 1)) | {_GDF_NEW_SEGMENT: "boundary"}
     rate_hz = rate_hz or raw.info["sfreq"]
-    raw.annotations.append(starts / rate_hz, lengths / rate_hz, [names.get(code) or str(code) for code in codes])
+    events, started = [], {}
+    for start, length, code in sorted(zip(starts / rate_hz, lengths / rate_hz, codes.tolist(), strict=True)):
+        if event := started.pop(code - _GDF_END, None):
+            event[1] = start - event[0]
+        else:
+            events.append([start, length, names.get(code) or str(code)])
+            started[code] = events[-1]
+    raw.annotations.append(*([event[field] for event in events] for field in range(3)))
 
 
 def open_bci2000(path: Path) -> Opened:

@@ -44,13 +44,13 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         format, layout = identify_vendor(path, find_layout(head), overrides, log)
         labels = layout.labels
         overrides = with_board_defaults(labels, overrides, layout.rate_hz)
-        candidates = [index for index, label in enumerate(labels) if index in layout.numeric or _is_eeg_label(label)]
-        candidates = [index for index in candidates if labels[index] or not any(labels)]
+        named = {at for at, label in enumerate(labels) if electrode(label) or label[:4].upper() in ("EEG ", "EXG ")}
+        headed = {at for at, label in enumerate(labels) if label} or set(range(len(labels)))
+        candidates = sorted(named | headed.intersection(layout.numeric))
         with closing(_number_blocks(path, layout, log)) as blocks:
             columns = choose_columns(labels, overrides, candidates, blocks)
-        unheaded = max((index + 1 for index, label in enumerate(labels) if label), default=len(labels))
         layout = _with_roles(layout, columns)
-        rows = TableRows(path, layout, columns.indices, unheaded)
+        rows = TableRows(path, layout, columns.indices, unheaded=max(headed) + 1)
         rows.read(chain(head[layout.start :], lines))
 
     if not columns.named and len(columns.indices) > rows.samples.length > 0:
@@ -104,19 +104,12 @@ def _with_roles(layout: TableLayout, columns: EegColumns) -> TableLayout:
     return replace(layout, labels=tuple(labels))
 
 
-def _is_eeg_label(label: str) -> bool:
-    """Return whether a label is an electrode, or starts with "EEG " or "EXG "."""
-    return electrode(label) is not None or label.upper().startswith(("EEG ", "EXG "))
-
-
 def _opening_lines(lines: Iterator[str]) -> list[str]:
     """Take enough lines from the start of a file to work out its layout."""
     head, size, not_blank = [], 0, 0
     for line in lines:
         head.append(line)
-        size += len(line)
-        if line.strip():
-            not_blank += 1
+        size, not_blank = size + len(line), not_blank + bool(line.strip())
         if not_blank >= HEADER_SEARCH_LINES or (size > _HEAD_CHARACTERS and len(head) > 3):
             break
     return head

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from ....errors import RecordingError
 
 MUSELAB, OPENBCI_SD = "MuseLab OSC CSV", "OpenBCI SD card"
-_OSC_ROW = re.compile(
-    r'([^,;\t]*(?:,\d+"?)?(?P<delimiter>[,;\t]))\s*"?(?P<address>[\w -]*/[\w/ -]+)"?(?P<values>.*)', re.S
-)
+_OSC_ADDRESS = r'\s{0,9}"?(?P<address>[\w -]{0,60}/[\w/ -]+)"?'
+_OSC_ROW = re.compile(rf'([^,;\t]*(?:,\d+"?)?(?P<delimiter>[,;\t])){_OSC_ADDRESS}(?P<values>.*)', re.DOTALL)
 _HEX_ROW = re.compile(r"([0-9A-F]{2})((?:,[0-9A-F]{6}){4,})(?:,[0-9A-F]{4})*,*\s*")
 _PLAIN_CELLS = str.maketrans(";\t", ",,", ' "')
 _CYTON_UV = 4.5e6 / 24 / (2**23 - 1)  # per count, at the default gain of 24

@@ -167,3 +167,19 @@ def test_damage_gives_a_clear_error_or_a_recording_that_reads(tmp_path, name):
         except EmostreamError:
             refused += 1
     assert refused > 6
+
+
+@pytest.mark.parametrize("labels", [list(CHANNELS), np.array(CHANNELS, "S")], ids=["strings", "bytes"])
+@pytest.mark.parametrize("header_bytes", [0, 512])
+def test_plain_hdf5_under_matlabs_suffix_is_read_too(tmp_path, labels, header_bytes):
+    with h5py.File(path := tmp_path / "a.mat", "w", userblock_size=header_bytes) as file:
+        file["run/data"], file["run/fs"], file["run/channels"] = SAMPLES, 250.0, labels
+    recording = open_recording(path)
+    np.testing.assert_array_equal(everything(recording), SAMPLES)
+    assert recording.info == SignalInfo(250, CHANNELS)
+
+
+def test_an_eeglab_struct_in_a_mat_file_says_how_to_get_its_events(tmp_path, caplog):
+    eeg = {"data": SAMPLES.T, "srate": 250.0, "chanlocs": [], "event": structs("type latency", ("a", 1), ("b", 9))}
+    scipy.io.savemat(tmp_path / "a.mat", {"EEG": eeg})
+    assert open_recording(tmp_path / "a.mat").length == len(SAMPLES) and "rename it to end in .set" in caplog.text

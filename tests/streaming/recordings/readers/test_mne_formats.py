@@ -108,3 +108,11 @@ def test_mnes_epochs_are_not_called_damaged(tmp_path):
     epochs.save(path := tmp_path / "a-epo.fif", verbose="error")
     with pytest.raises(EmostreamError, match="cut into epochs"):
         open_recording(path)
+
+
+def test_the_bits_of_a_neuromag_trigger_are_no_markers_of_their_own(tmp_path):
+    pulse = np.arange(512) == 250
+    info = mne.create_info([*CHANNELS, "STI 001", "STI 002", "STI 014"], 250, ["eeg"] * 4 + ["stim"] * 3)
+    raw = mne.io.RawArray(np.vstack((noise().T * 1e-6, 5 * pulse, 5 * pulse, 3 * pulse)), info, verbose="error")
+    raw.save(tmp_path / "a_raw.fif", verbose="error")
+    assert open_recording(tmp_path / "a_raw.fif").markers == (Marker(1, "3"),)

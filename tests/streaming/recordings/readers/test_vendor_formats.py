@@ -93,6 +93,17 @@ def test_gdf_names_its_own_codes_and_what_is_left_out(tmp_path, caplog):
     assert "left out Cz" in caplog.text
 
 
+def test_a_gdf_end_code_gives_its_event_a_duration(tmp_path):
+    events = [(251, 769, 0), (376, 769 + 0x8000, 0), (501, 33025, 0)]
+    recording = open_recording(vendors.write_gdf(tmp_path / "a.gdf", COUNTS, events=events))
+    assert recording.markers == (Marker(1, "769", 0.5), Marker(2, "33025"))
+
+
+def test_gdf_keeps_the_eegs_rate_among_more_sensors_of_another(tmp_path, monkeypatch):
+    monkeypatch.setattr(vendors, "CHANNELS", ("Pulse", "SpO2", "Light", "Skin"))
+    assert open_recording(vendors.write_gdf(tmp_path / "a.gdf", COUNTS, fifth="Cz")).info == SignalInfo(500, ("Cz",))
+
+
 def test_nedf_may_end_within_a_block(tmp_path):
     assert_signal(open_recording(vendors.write_nedf(tmp_path / "a.nedf", COUNTS[:998])), COUNTS[:998] * 4e5 / 2**23)
 
