@@ -77,11 +77,6 @@ class Recording:
             )
 
 
-def array_recording(path: Path, format: str, info: SignalInfo, samples: np.ndarray) -> Recording:
-    """Wrap a ``(samples, channels)`` array of microvolts as a `Recording`."""
-    return Recording(path, format, info, len(samples), lambda start, stop: samples[start:stop].astype(np.float64))
-
-
 def check_amplitude(recording: Recording, unit_uv: float | None) -> Recording:
     """Look for a `unit_problem` all over a recording, and return the recording.
 

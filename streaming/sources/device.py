@@ -1,6 +1,5 @@
 """The base class of LSL streams and BrainFlow boards, which send timestamped rows at their own pace."""
 
-import logging
 import time
 from abc import abstractmethod
 
@@ -12,8 +11,6 @@ from ..errors import SourceAbsent
 from ..signal import Chunk, Floats, Marker
 from .base import Source
 from .decoding import RowDecoder
-
-logger = logging.getLogger("emostream")
 
 _READ_WAIT_S = 0.1
 _UNIT_PROBE_S = 2
@@ -41,8 +38,6 @@ class DeviceSource(Source):
         self._unit_probe: list[Floats] | None = []
         self._unit_probe_length = 0
         self.warning = self._connection_warning = layout.columns.warning or warning
-        if layout.columns.warning:
-            logger.warning(f"{self.name}: {self.warning}")
 
     def _check_unit(self, samples: Floats) -> None:
         """Set `warning` while the amplitude suggests a wrong unit. Once it has been that of EEG, stop looking.
@@ -59,9 +54,9 @@ class DeviceSource(Source):
             self._unit_probe, self._unit_probe_length = None if problem == "" else [], 0
             if problem == "":
                 self.warning = self._connection_warning
+            # Only the first wording is kept, since each new figure would send another status.
             elif problem and self.warning == self._connection_warning:
                 self.warning = problem
-                logger.warning(f"{self.name}: {problem}")
 
     def read(self) -> list[Chunk | Marker]:
         items: list[Chunk | Marker] = []

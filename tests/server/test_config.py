@@ -79,13 +79,14 @@ def test_each_source_is_served_with_its_own_model_from_another_folder(tmp_path, 
     for name in ("shared", "own"):
         shutil.copy(simulated_model, box / f"{name}.onnx")
     save(box / "rest.xdf", eeg(6))
+    shutil.make_archive(box / "day", "zip", box, "rest.xdf")
     (box / "serve.toml").write_text(
         """
         model = "shared.onnx"
         speed = 5
         source = [
             "rest.xdf",
-            {source = "rest.xdf", loop = true},
+            {source = "day.zip/rest.xdf", loop = true},
             {source = "simulated:epoc", name = "unsure", model = "own.onnx", min-confidence = 1},
         ]
         """

@@ -42,7 +42,7 @@ def test_labels_that_are_no_electrode(label):
 
 
 def test_montages_have_their_size_in_standard_spelling():
-    assert [len(set(names)) for names in MONTAGES.values()] == [14, 5, 4, 8, 16, 32, 62]
+    assert [len(set(names)) for names in MONTAGES.values()] == [14, 5, 4, 8, 16, 8, 8, 32, 62]
     assert all(electrode(name) == name and position(name) for names in MONTAGES.values() for name in names)
 
 

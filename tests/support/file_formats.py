@@ -7,6 +7,7 @@ import edfio
 import numpy as np
 
 from emostream.streaming.electrodes import MONTAGES
+from emostream.streaming.recordings.recording import Recording
 
 CHANNELS = ("Fp1", "Fp2", "O1", "O2")
 
@@ -14,6 +15,10 @@ CHANNELS = ("Fp1", "Fp2", "O1", "O2")
 def noise(samples=512, channels=4, seed=0):
     """Values of EEG's size, in quarters of a microvolt, which survive two decimals and float32 beside an offset."""
     return (np.random.default_rng(seed).normal(0, 30, (samples, channels)) * 4).round() / 4
+
+
+def array_recording(path, format, info, samples):
+    return Recording(path, format, info, len(samples), lambda start, stop: samples[start:stop].astype(np.float64))
 
 
 def everything(recording):

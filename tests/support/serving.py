@@ -13,9 +13,9 @@ from emostream.models.model import Model
 from emostream.models.predictor import Predictor
 from emostream.streaming.electrodes import MONTAGES
 from emostream.streaming.recordings.recorder import Recorder
-from emostream.streaming.recordings.recording import array_recording
 from emostream.streaming.signal import Chunk, SignalInfo
 from emostream.streaming.sources.simulation import Simulator
+from support.file_formats import array_recording
 
 from .senders import Sender, unique
 from .service import TIMEOUT_S, running

@@ -7,9 +7,8 @@ import pytest
 
 from emostream.streaming.recordings import describe
 from emostream.streaming.recordings.describe import describe_recording
-from emostream.streaming.recordings.recording import array_recording
 from emostream.streaming.signal import Marker, SignalInfo
-from support.file_formats import CHANNELS, noise
+from support.file_formats import CHANNELS, array_recording, noise
 
 
 def recording_of(samples):

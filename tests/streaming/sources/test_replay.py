@@ -7,12 +7,11 @@ import pytest
 
 from emostream.streaming.errors import RecordingError
 from emostream.streaming.recordings.readers import open_recording
-from emostream.streaming.recordings.recording import array_recording
 from emostream.streaming.signal import Marker, SignalInfo
 from emostream.streaming.sources import SourceOptions, pacing
 from emostream.streaming.sources.replay import ReplaySource
 from support.acquiring import acquiring
-from support.file_formats import noise
+from support.file_formats import array_recording, noise
 
 SAMPLES = noise(2000, 2)
 RECORDING = array_recording(Path("a.edf"), "EDF", SignalInfo(100, ("O1", "O2")), SAMPLES)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from emostream.streaming.recordings.recording import array_recording
 from emostream.streaming.signal import SignalInfo
 from emostream.training.datasets.base import RecordingRef, Trial
 from emostream.training.evaluation.cross_validation import Protocol, cross_validate
@@ -14,7 +13,7 @@ from emostream.training.fitting.request import Request
 from emostream.training.preparation.windows import extract, thin, trial_windows
 from emostream.training.recipes.de_lda_svm import DeLdaSvm
 from emostream.training.train import fit_all
-from support.file_formats import write_edf
+from support.file_formats import array_recording, write_edf
 from support.studies import INSIGHT, made_up_plan, record_study, simulated, write_manifest
 
 PROBE = 3  # windows

@@ -41,7 +41,8 @@ def open_gdf(path: Path) -> Opened:
     """Load a GDF file whole. MNE's reader takes most units for volts, and fails on what BioSig writes today."""
     content = path.read_bytes()
     version, (start, length, ticks, per_s, count) = float(content[4:8]), struct.unpack_from("<q44xqIIH", content, 184)
-    record_s = struct.unpack_from("<d", content, 244)[0] if version >= 2.21 else ticks / per_s
+    (record_s,) = struct.unpack_from("<d", content, 244)  # From 2.21 on, though some writers keep to the fraction.
+    record_s = record_s if version >= 2.21 and record_s > 1e-9 else ticks / per_s
     start, digital = (start, "<i8") if version < 1.9 else (256 * (start & 0xFFFF), "<f8")
 
     def field(offset: int, kind: str) -> list[Any]:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ....columns.boards import board_labels
+from ....columns.boards import board_labels, describe_board
 from ....columns.overrides import SignalOverrides
 from ....electrodes import MONTAGES
 from ....errors import RecordingError
@@ -53,8 +53,9 @@ def identify_vendor(
         return "OpenBCI GUI text", layout if has_names else _label_openbci_columns(layout)
     if not has_names:
         # The makers' own programs save a board's columns in another order than BrainFlow does.
-        if overrides.board and not layout.holds_unix_time(width - 1):
-            return "BrainFlow CSV", replace(layout, labels=board_labels(overrides.board, width))
+        board = describe_board(overrides.board) if overrides.board else None
+        if board and (board.timestamp_row == board.rows - 1 or not layout.holds_unix_time(width - 1)):
+            return "BrainFlow CSV", replace(layout, labels=board_labels(board.name, width))
         is_counted = not (parse_cells_or_nan(layout.cells(0), layout.mark) % 1).any()
         if overrides.channels is None and width > 3 and layout.holds_unix_time(width - 2) and is_counted:
             raise RecordingError(

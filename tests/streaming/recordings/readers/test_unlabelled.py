@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from emostream.streaming.columns.boards import eeg_boards
 from emostream.streaming.columns.overrides import SignalOverrides
 from emostream.streaming.errors import EmostreamError
 from emostream.streaming.recordings.readers import open_recording
@@ -64,6 +65,14 @@ def test_an_edfs_numbered_signals_are_judged_by_their_values(tmp_path):
     columns = np.column_stack((ROWS % 256, SAMPLES, LATE)).T
     recording = open_recording(write_edf(tmp_path / "a.edf", dict(zip("123456", columns, strict=True)), rate_hz=250))
     assert (recording.info.channels, events(recording)) == (("2", "3", "4", "5"), [(44, "7")])
+
+
+def test_every_boards_file_is_read_by_its_layout_and_not_by_its_values(tmp_path):
+    for board in eeg_boards():
+        rows = noise(200, board.rows)
+        rows[:, board.timestamp_row] = 1.7e9 + ROWS[:200] / board.rate_hz
+        recording = open_recording(write_rows(tmp_path / "a.csv", rows), SignalOverrides(board=board.name))
+        assert recording.format == "BrainFlow CSV", board.name
 
 
 def test_clock_times_and_text_markers_need_no_heading(tmp_path):
