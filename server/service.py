@@ -20,6 +20,7 @@ from ..streaming.extraction.extractor import check_fits
 from ..streaming.files.names import free_name
 from ..streaming.files.writing import check_writable
 from ..streaming.recordings.readers import split_address
+from ..streaming.recordings.recording import is_recording_folder
 from ..streaming.sources import SourceOptions, make_source, split_name
 from ..streaming.sources.replay import ReplaySource
 from .config import ServeConfig, SourceConfig
@@ -115,7 +116,7 @@ def _name_and_address(entry: SourceConfig) -> tuple[str | None, str]:
         raise OptionError(f"{name!r} cannot name a stream. Use up to {MAX_NAME} printable characters, with no /.")
     beside = entry.folder / address
     # os.path has no error for a name that is too long.
-    is_recording = os.path.isfile(split_address(beside)[0]) or beside.suffix.lower() == ".mff"  # noqa: PTH113
+    is_recording = os.path.isfile(split_address(beside)[0]) or is_recording_folder(beside)  # noqa: PTH113
     return name, str(beside) if entry.folder != Path() and is_recording else address
 
 

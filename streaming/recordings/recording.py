@@ -77,6 +77,11 @@ class Recording:
             )
 
 
+def is_recording_folder(path: Path) -> bool:
+    """Return whether a path is one recording that is stored as a folder, as EGI's are."""
+    return path.suffix.lower() == ".mff" and path.is_dir()
+
+
 def check_amplitude(recording: Recording, unit_uv: float | None) -> Recording:
     """Look for a `unit_problem` all over a recording, and return the recording.
 

@@ -38,9 +38,10 @@ from pathlib import Path
 from ...streaming.columns.overrides import SignalOverrides
 from ...streaming.errors import DatasetError, EmostreamError, OptionError
 from ...streaming.recordings.readers import split_address
+from ...streaming.recordings.recording import is_recording_folder
 from . import annotated, bids, manifest
 from .base import Dataset, RecordingRef, Trial
-from .paths import expand_home, is_recording_folder
+from .paths import expand_home
 from .ratings import choose_labelling
 
 __all__ = ["Dataset", "RecordingRef", "Trial", "load_dataset"]

@@ -12,7 +12,8 @@ from pathlib import Path
 from ...streaming.errors import DatasetError, RecordingError
 from ...streaming.recordings.bids import BIDS_FOLDER, BIDS_NAME, events_file
 from ...streaming.recordings.readers import COMPANION_SUFFIXES, RECORDING_SUFFIXES
-from .paths import is_recording_folder, one_file_each
+from ...streaming.recordings.recording import is_recording_folder
+from .paths import one_file_each
 
 log = logging.getLogger("emostream")
 

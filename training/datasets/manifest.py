@@ -15,9 +15,10 @@ from ...streaming.errors import DatasetError
 from ...streaming.files.tables import DELIMITERS, HEADER_SEARCH_LINES, SUMMARIES, Row, Table, read_table
 from ...streaming.files.text import read_lines
 from ...streaming.recordings.readers import RECORDING_SUFFIXES, split_address
+from ...streaming.recordings.recording import is_recording_folder
 from .base import Dataset, RecordingRef, Trial, file_ref
 from .overlap import warn_of_overlap
-from .paths import FileFinder, is_recording_folder
+from .paths import FileFinder
 from .spelling import SpellingUnifier
 
 log = logging.getLogger("emostream")

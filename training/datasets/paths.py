@@ -48,11 +48,6 @@ def is_in_folder(file: Path, *folders: str) -> bool:
     return any(part.lower() in map(str.lower, folders) for part in file.parent.parts)
 
 
-def is_recording_folder(path: Path) -> bool:
-    """Return whether a path is one recording that is stored as a folder, as EGI's are."""
-    return path.suffix.lower() == ".mff" and path.is_dir()
-
-
 def one_file_each(files: Iterable[tuple[Identity, Path]]) -> dict[Identity, Path]:
     """Return one file for each recording's identity, ignoring identical copies and refusing different ones.
 

@@ -71,7 +71,7 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         (*markers, *event_markers(labels, columns.indices, runs)),
         dict.fromkeys(breaks, 0),
     )
-    at_eeg_rate = [label * (each.per_record == per_record) for label, each in zip(labels, file.signals, strict=True)]
+    at_eeg_rate = [labels[at] if signal.per_record == per_record else "" for at, signal in enumerate(file.signals)]
     losses = find_losses(at_eeg_rate, lambda index: _code_blocks(file, file.signals[index]))
     declared_hz = per_record / file.record_s if file.record_s > 0 else None
     return finish_recording(recording, columns, losses, scales[0] if all(scales) else None, declared_hz)

@@ -68,7 +68,7 @@ def fit_clock(stamps_s: Floats) -> Clock | None:
         return None
     if np.ptp(np.diff(stamps_s)) < step_s / 1000:  # computed from the count, as in our own recordings
         return Clock(1 / step_s, 0.0, step_s * len(stamps_s), {})
-    if not _is_counted(stamps_s, step_s):
+    if not _is_computed(stamps_s, step_s):
         step_s = _slowest_steady_step(stamps_s, step_s)
     # Breaks show better at the true rate, and the rate shows better without the breaks.
     clock = None
@@ -123,10 +123,10 @@ def even_steps(stamps_s: Floats) -> Floats | None:
     even = steps[np.abs(steps - usual_s) < usual_s / 2]
     if len(even) < 0.8 * len(steps):
         return None
-    return even if usual_s >= 0.6 * rough_s or _is_counted(stamps_s, float(even.mean())) else None
+    return even if usual_s >= 0.6 * rough_s or _is_computed(stamps_s, float(even.mean())) else None
 
 
-def _is_counted(stamps_s: Floats, step_s: float) -> bool:
+def _is_computed(stamps_s: Floats, step_s: float) -> bool:
     """Return whether nearly all steps are this one, and it is a usual rate's. The others are then jumps, not pauses."""
     is_period = np.abs(step_s * np.array(USUAL_RATES_HZ) - 1).min() < _COMPUTED_ERROR
     may_be_bursts = step_s < _BURST_STEP_S and rough_step(stamps_s) < 1 / MIN_RATE_HZ

@@ -49,7 +49,7 @@ class TableRows:
         """Blocks of values from the time, counter and Interpolated columns, by column index."""
         self._unheaded = len(labels) if unheaded in (*eeg, *auxiliary) else unheaded
         self._has_unheaded_markers = False
-        self._may_be_marker = _unheaded_marker_kinds(layout, self._unheaded)
+        self._text_may_mark, self._number_may_mark = _unheaded_marker_kinds(layout, self._unheaded)
         events = [*roles.event_columns(labels), roles.event_detail_column(labels), self._unheaded]
         self._events = [column for column in events if column is not None and column not in eeg]
         self._states = [column for column in roles.state_columns(labels) if column not in eeg]
@@ -127,7 +127,8 @@ class TableRows:
     def _check_unheaded(self, cells: list[str], line: int) -> None:
         """Keep a row's unheaded cell only if it is a marker, and refuse any other cell beyond the table's width."""
         width, cell = len(self._layout.labels), cells[self._unheaded].strip()
-        is_marker = bool(cell) and self._may_be_marker[is_number(cell)] and not _NOT_A_CODE.match(marker_label(cell))
+        may_mark = bool(cell) and (self._number_may_mark if is_number(cell) else self._text_may_mark)
+        is_marker = may_mark and not _NOT_A_CODE.match(marker_label(cell))
         if any(map(str.strip, cells[width + (is_marker and self._unheaded == width) :])):
             raise RecordingError(
                 f"line {line} has {len(cells)} cells for {width} columns. Mend that line, or give the header a name "
