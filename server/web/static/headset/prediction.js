@@ -1,7 +1,7 @@
 // The card with the current label and the probability of each class.
 
 import { $, classColour, html, setData, setLines, setList, setText, show } from "../shared/dom.js";
-import { UNPROVEN } from "../shared/score.js";
+import { GUESS, UNPROVEN } from "../shared/score.js";
 import { finePercent, percent } from "../shared/wording.js";
 
 const CAPTIONS = {
@@ -36,12 +36,15 @@ function classBar(name, index) {
 }
 
 /** Draws the card from a `StreamState` and its summary. */
-export function drawPrediction({ info, prediction }, { kind, heading, advice }, hasControls) {
+export function drawPrediction({ info, prediction }, { kind, heading, advice, doubt }, hasControls) {
   const classes = info.classes ?? [];
   const labelled = kind === "label" || kind === "stale";
+  const sure = kind === "label" && !doubt;
   setData($("now"), "kind", kind);
-  $("now").style.setProperty("--colour", `var(${classColour(kind === "label" ? classes.indexOf(heading) : -1)})`);
+  setData($("now"), "doubt", doubt ?? "none");
+  $("now").style.setProperty("--colour", `var(${classColour(sure ? classes.indexOf(heading) : -1)})`);
   setText($("now-caption"), CAPTIONS[kind] ?? "Now");
+  setText($("doubt"), doubt === "unproven" ? GUESS : "");
   setText($("label"), heading);
   $("label").style.setProperty("--letters", Math.max(heading.length, 1));
   setLines($("advice"), kind === "unmodelled" ? [MEASURED, ...(hasControls ? [CALIBRATE] : []), ...advice] : advice);

@@ -1,7 +1,7 @@
 // The overview, with a tile for each headset. Only one page of tiles is drawn, so a thousand headsets cost little.
 
 import { $, classColour, html, mount, setData, setList, setText, show } from "../shared/dom.js";
-import { UNPROVEN } from "../shared/score.js";
+import { GUESS, UNPROVEN } from "../shared/score.js";
 import { StreamState, drawStateBadge } from "../shared/stream-state.js";
 import { count, finePercent, percent } from "../shared/wording.js";
 
@@ -22,19 +22,21 @@ function makeTile(name) {
 }
 
 /** Updates a tile with its stream's state, label, probabilities and tags. */
-function drawTile(tile, { info, prediction }, { kind, heading, advice }, connected) {
+function drawTile(tile, { info, prediction }, { kind, heading, advice, doubt }, connected) {
   const [title, label, stack, note, tags] = tile.children;
   const classes = info.classes ?? [];
   const labelled = kind === "label";
   setData(tile, "kind", kind);
-  tile.style.setProperty("--colour", `var(${classColour(labelled ? classes.indexOf(heading) : -1)})`);
+  setData(tile, "doubt", doubt ?? "none");
+  tile.style.setProperty("--colour", `var(${classColour(labelled && !doubt ? classes.indexOf(heading) : -1)})`);
   drawStateBadge(title.lastChild, info, connected);
-  setText(label, heading);
+  setText(label, doubt === "unproven" ? `${GUESS} ${heading}` : heading);
   setList(stack, classes, (_, index) => html("i", { style: `background: var(${classColour(index)})` }));
   classes.forEach((name, index) => {
     stack.children[index].style.width = percent((labelled && prediction.probabilities?.[name]) || 0);
   });
-  setText(note, advice[0] ?? (labelled ? `${percent(prediction.probabilities?.[heading] ?? 0)} likely` : ""));
+  const likely = labelled ? `${percent(prediction.probabilities?.[prediction.label] ?? 0)} likely` : "";
+  setText(note, labelled && doubt === "unproven" ? `An unproven model calls it ${likely}.` : (advice[0] ?? likely));
   const unproven = classes.length > 0 && !info.score?.above_chance;
   const lost = info.loss >= NOTABLE_LOSS && `${finePercent(info.loss)} lost`;
   const notices = [info.simulated && "Simulated", info.recording && "Recording", lost, unproven && UNPROVEN];

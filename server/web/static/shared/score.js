@@ -4,6 +4,7 @@ import { html, setList } from "./dom.js";
 import { count, percent } from "./wording.js";
 
 export const UNPROVEN = "Not shown to beat chance";
+export const GUESS = "Only a guess:";
 
 /** Creates a labelled bar for a share from 0 to 1. */
 function scoreBar(name, share, kind) {

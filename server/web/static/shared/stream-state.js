@@ -1,10 +1,12 @@
 // Keeps a stream's latest status and prediction, and summarises them as a label or the reason why there is none.
 
 import { setData, setText } from "./dom.js";
+import { tossUpBetween } from "./toss-up.js";
 import { duration, problemLines, reasonAdvice, sentence, stateAdvice, stateName } from "./wording.js";
 
 const STALE_S = 3;
 const STALE_HOPS = 3;
+const UNRELIABLE = "This model has not been shown to beat chance, so do not rely on it.";
 
 /** Shows a stream's state in a badge, or "Offline" while the page is not connected. */
 export function drawStateBadge(badge, info, connected) {
@@ -16,6 +18,7 @@ export function drawStateBadge(badge, info, connected) {
 export class StreamState {
   prediction = null;
   #heardAt = 0;
+  #tossUp = null;
 
   constructor(info) {
     this.info = info;
@@ -24,7 +27,8 @@ export class StreamState {
   /** Stores a status, and drops the last prediction if the classes, the model or the baseline have changed. */
   setStatus(info) {
     const changed = (pick) => JSON.stringify(pick(info)) !== JSON.stringify(pick(this.info));
-    if (changed((each) => [each.classes, each.model?.name, each.model?.baseline])) this.prediction = null;
+    if (changed((each) => [each.classes, each.model?.name, each.model?.baseline]))
+      this.prediction = this.#tossUp = null;
     this.info = info;
   }
 
@@ -33,22 +37,26 @@ export class StreamState {
     // A gateway may hear a stream's predictions before its description.
     if (!this.info.classes?.length) this.info = { ...this.info, classes: Object.keys(prediction.probabilities ?? {}) };
     this.prediction = prediction;
+    if (prediction.probabilities) this.#tossUp = tossUpBetween(prediction.probabilities, this.#tossUp !== null);
     this.#heardAt = performance.now();
   }
 
   /**
-   * Returns `{kind, heading, advice}`: what to show for the stream now.
+   * Returns `{kind, heading, advice, doubt}`: what to show for the stream now.
    *
    * `kind` is "label", "stale" (a label that is no longer current), "withheld", "baseline", "waiting", "unmodelled"
-   * or "down". `advice` is a list of lines.
+   * or "down". `advice` is a list of lines. `doubt` is "toss-up" or "unproven" for a label that must not look sure.
    */
   summary(connected) {
     const { info, prediction } = this;
     const ageS = (performance.now() - this.#heardAt) / 1000;
     const detail = info.detail ? [sentence(info.detail)] : [];
     const summarise = (kind, heading, ...advice) => ({ kind, heading, advice: [...advice, ...detail].filter(Boolean) });
-    const staleLabel = (...advice) =>
-      summarise("stale", prediction.label, `This was ${duration(ageS)} ago.`, ...advice);
+    const label = (kind, ...advice) => {
+      const { heading, doubt, reason } = this.#reading();
+      return { ...summarise(kind, heading, ...advice, reason), doubt };
+    };
+    const staleLabel = (...advice) => label("stale", `This was ${duration(ageS)} ago.`, ...advice);
     const labelled = typeof prediction?.label === "string";
 
     if (!connected) return labelled ? staleLabel() : summarise("down", "No connection");
@@ -69,9 +77,19 @@ export class StreamState {
     if (ageS > Math.max(STALE_S, STALE_HOPS * (info.model?.hop ?? 0))) {
       return labelled ? staleLabel() : summarise("waiting", "Listening…", `Nothing has come for ${duration(ageS)}.`);
     }
-    if (labelled) return summarise("label", prediction.label);
+    if (labelled) return label("label");
     const [heading, advice] = reasonAdvice(prediction.reason);
     const explained = prediction.reason === "poor_signal" && (problems.length || detail.length);
     return summarise("withheld", heading, ...problems, explained ? "" : advice);
+  }
+
+  /** Returns the `heading` for the latest label, with any `doubt` about it and the `reason` for that. */
+  #reading() {
+    if (this.#tossUp) {
+      const reason = `It is a toss-up between ${this.#tossUp.join(" and ")}.`;
+      return { heading: "Too close to call", doubt: "toss-up", reason };
+    }
+    const heading = this.prediction.label;
+    return this.info.score?.above_chance ? { heading } : { heading, doubt: "unproven", reason: UNRELIABLE };
   }
 }
