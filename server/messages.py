@@ -14,6 +14,7 @@ MEASUREMENTS = frozenset({"quality", "bands", "samples"})
 TYPES = DEFAULT_TYPES | MEASUREMENTS | {"marker", "calibration"}
 
 Phase = Literal["contact", "prepare", "trial", "fitting", "done", "stopped", "failed"]
+Answer = Literal["felt", "repeat", "drop"]
 
 
 class ModelInfo(TypedDict):
@@ -26,12 +27,14 @@ class ModelInfo(TypedDict):
     hop: float
     verdict: str
     baseline: BaselineState
+    starter: NotRequired[bool]
 
 
 class StreamInfo(TypedDict):
     """A stream as it is now. `rate` and `channels` are the source's; `recording` names the file being written.
 
-    `loss` is the share of samples lost in the last minute. Only a box of an earlier release leaves it out.
+    `loss` is the share of samples lost in the last minute, and `wearer` is who has been chosen as wearing the headset.
+    Only a box of an earlier release leaves them out.
     """
 
     stream: str
@@ -46,6 +49,7 @@ class StreamInfo(TypedDict):
     recording: str | None
     skipped: int
     loss: NotRequired[float]
+    wearer: NotRequired[str | None]
 
 
 class Hello(TypedDict):
@@ -136,6 +140,15 @@ class Marker(TypedDict):
     duration: float
 
 
+class Tally(TypedDict):
+    """How a wearer's earlier model did on fresh trials. `accuracy` is among the windows that it answered."""
+
+    accuracy: float
+    chance: float
+    trials: int
+    verdict: str
+
+
 class CalibrationResult(TypedDict):
     """What a calibration produced. `model` is the path at which the server saved the model."""
 
@@ -143,10 +156,15 @@ class CalibrationResult(TypedDict):
     score: Score | None
     verdict: str
     advice: list[str]
+    earlier_model: NotRequired[Tally | None]
 
 
 class Calibration(TypedDict):
-    """A calibration's state. `remaining` and `seconds` are of this phase, and `prompt` is the sum to work out."""
+    """A calibration's state. `remaining` and `seconds` are of this phase, and `prompt` is the sum to work out.
+
+    `warning` says that there are too few trials to beat chance, and `note` why a wearer's earlier trials are not all
+    built on. While there is a `question`, the calibration waits for its answer.
+    """
 
     type: Literal["calibration"]
     stream: str
@@ -163,6 +181,11 @@ class Calibration(TypedDict):
     problems: dict[str, str]
     detail: str
     result: CalibrationResult | None
+    wearer: NotRequired[str | None]
+    top_up: NotRequired[bool]
+    warning: NotRequired[str]
+    note: NotRequired[str]
+    question: NotRequired[str | None]
 
 
 StreamMessage = Status | Prediction | Quality | Bands | Samples | Marker | Calibration
