@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..streaming.columns.overrides import SignalOverrides
-from ..streaming.errors import EmostreamError, MismatchError, OptionError
+from ..streaming.errors import EmostreamError, MismatchError, OptionError, errors_from
 from ..streaming.extraction.extractor import Window, recording_windows
 from ..streaming.recordings.readers import open_recording
 from ..streaming.recordings.recording import Recording
@@ -27,9 +27,11 @@ def expected_baseline(model: Model) -> Baseline:
     return model.card.baseline
 
 
-def recorded_baseline(model: Model, recording: Recording) -> Floats:
-    """Return the mean features of all the clean windows in a recording of rest."""
+def recorded_baseline(model: Model, recording: Recording) -> tuple[Model, Floats]:
+    """Return the model for a recording of rest, and the mean features of all the clean windows in it."""
     expected_baseline(model)
+    with errors_from(recording.path, MismatchError):
+        model = model.for_signal(recording.info)
     total, count = np.zeros(()), 0
     for window in recording_windows(recording, model.extraction):
         if window.values is not None:
@@ -38,11 +40,11 @@ def recorded_baseline(model: Model, recording: Recording) -> Floats:
         raise MismatchError(
             f"{recording.path}: none of it is clean enough for a baseline. Check contact and record again."
         )
-    return total / count
+    return model, total / count
 
 
-def baseline_in_file(model: Model, path: Path, overrides: SignalOverrides) -> Floats:
-    """Open a recording of rest with the source's `overrides`, and return its baseline.
+def baseline_in_file(model: Model, path: Path, overrides: SignalOverrides) -> tuple[Model, Floats]:
+    """Open a recording of rest with the source's `overrides`, and return its `recorded_baseline`.
 
     If that fails, try the rate alone: a file that was recorded from the source has its unit and channels applied.
     """

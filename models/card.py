@@ -32,6 +32,10 @@ class Card(Extraction):
     options: dict[str, Any] = Field(default_factory=dict)
     dataset: str = ""
     score: Score | None = None
+    note: str = ""
+    """Sentences that belong beside the score."""
+    credits: tuple[str, ...] = ()
+    """The origin and licence of the data, for a model that is distributed."""
     smoothing_s: Annotated[float, Field(ge=0)] = 0.0
     newest_share: Annotated[float, Field(ge=0, le=1)] = 0.0
     temperature: Annotated[float, Field(gt=0)] = 1.0

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from .card import Card
-from .score import verdict
+from .model import Model
 
 
-def describe_model(card: Card) -> dict[str, Any]:
+def describe_model(model: Model) -> dict[str, Any]:
     """Return the fields of ``info --json``: the card without its fitted arrays, with times in seconds."""
+    card = model.card
     fields = card.model_dump(
         mode="json", exclude={"reference": True, "typical_baseline": True, "rate_hz": True, "conditioning": {"spatial"}}
     )
@@ -18,5 +18,5 @@ def describe_model(card: Card) -> dict[str, Any]:
         "window": card.window_s,
         "hop": card.hop_s,
         "features": [spec.name for spec in card.features],
-        "verdict": verdict(card.score),
+        "verdict": model.verdict,
     }

@@ -14,8 +14,8 @@ from ..streaming.errors import MismatchError, errors_from, errors_respelled
 from ..streaming.recordings.readers import open_recording
 from ..streaming.signal import Chunk, SignalInfo
 from .baseline import recorded_baseline
-from .model import Model
 from .predictor import Prediction, Predictor
+from .starter import open_model
 
 _ARGUMENT_NAMES = {"--rate": "rate_hz", "--channels": "channels", "--min-confidence": "min_confidence"}
 # A baseline's file is read as it stands, so no argument can say what it leaves out.
@@ -28,7 +28,7 @@ class StreamClassifier:
     Parameters
     ----------
     model : path
-        A model file, from `emostream train` or `emostream calibrate`.
+        A model file, from `emostream train` or `emostream calibrate`. Or ``"starter"``, which needs a `baseline`.
     channels : sequence of str, or str
         The label of each column of the samples, or one text such as ``"epoc"`` or ``"-,Fp1,Fp2"``, where ``-`` skips a
         column. Columns that name no electrode are ignored.
@@ -61,14 +61,17 @@ class StreamClassifier:
     ) -> None:
         if isinstance(channels, str):
             channels = [name or "" for name in parse_channels(channels, "channels")]
-        loaded = Model(model)
+        loaded, rest = open_model(model), None
         self.classes = loaded.classes
-        with errors_respelled({}, otherwise=_BASELINE_REMEDY):
-            rest = None if baseline is None else recorded_baseline(loaded, open_recording(Path(baseline)))
+        if baseline is not None:
+            with errors_respelled({}, otherwise=_BASELINE_REMEDY):
+                loaded, rest = recorded_baseline(loaded, open_recording(Path(baseline)))
         with errors_from(f"the stream does not fit {loaded.path}", MismatchError), errors_respelled(_ARGUMENT_NAMES):
-            self._predictor = Predictor(loaded, baseline=rest, min_confidence=min_confidence)
             columns = choose_columns(channels, SignalOverrides())
-            self._predictor.connect(SignalInfo(float(rate_hz), columns.channels, columns.named))
+            info = SignalInfo(float(rate_hz), columns.channels, columns.named)
+            loaded = loaded.for_signal(info) if rest is None else loaded
+            self._predictor = Predictor(loaded, baseline=rest, min_confidence=min_confidence)
+            self._predictor.connect(info)
         self._width, self._columns = len(channels), columns.indices
 
     def push(self, samples: ArrayLike, *, gap: bool = False) -> list[Prediction]:

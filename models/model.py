@@ -12,6 +12,7 @@ from ..streaming.extraction.extractor import Extractor
 from ..streaming.signal import Chunk, Floats, SignalInfo
 from .card import INPUT, METADATA_KEY, SCORES, check_version, parse_card
 from .reference import wearer_reference
+from .score import verdict
 
 _MAX_BYTES = 2**31  # of any ONNX file that refers to no other
 _REMEDY = "Give a file made by `emostream train` or `emostream calibrate`."
@@ -20,8 +21,11 @@ _REMEDY = "Give a file made by `emostream train` or `emostream calibrate`."
 class Model:
     """A loaded model file, with its `card` and `extraction`. It holds no state, so streams and threads can share it."""
 
+    is_starter = False
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = self.file = Path(path)
+        """What the user calls the model, and the file that holds it. They differ only for the starter model."""
         with errors_from(self.path):
             try:
                 self._load()
@@ -34,6 +38,15 @@ class Model:
     def classes(self) -> tuple[str, ...]:
         """The class labels, in the order of the scores."""
         return self.card.classes
+
+    @property
+    def verdict(self) -> str:
+        """The model's held-out score in plain sentences."""
+        return f"{verdict(self.card.score)} {self.card.note}".strip()
+
+    def for_signal(self, info: SignalInfo) -> "Model":
+        """Return the model to use on a signal. Only the starter model depends on it, and may raise `MismatchError`."""
+        return self
 
     def scores(self, inputs: np.ndarray) -> Floats:
         """Return the scores of a batch of inputs as ``(windows, classes)``, before smoothing and temperature."""

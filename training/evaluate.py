@@ -32,6 +32,8 @@ def evaluate(request: Request, protocol: Protocol, min_confidence: float = 0.0) 
         raise OptionError("--population fits its own population models. Leave out either it or --from.")
     if (protocol.population or request.population) and protocol.split == "subject":
         raise OptionError("--population and --from adapt to a person's own trials. Use --split trial or session.")
+    if protocol.top_up and protocol.split != "session":
+        raise OptionError("--top-up fits on the start of a held-out session. Use it with --split session.")
     if not 0 <= min_confidence <= 1:
         raise OptionError(f"--min-confidence must be from 0 to 1, not {min_confidence:g}.")
     if protocol.cluster is not None:

@@ -49,6 +49,7 @@ def train(request: Request, output: Path, resting: str | None = None) -> Card:
         raise DatasetError(
             f"{plan.dataset} has {len(people)} people, and --from adapts a model to one. Keep one's rows."
         )
+    resting = resting or plan.fitter.resting
     if resting and plan.fitter.recipe.own_reference:
         optional = Baseline(label=resting, seconds=MAX_BASELINE_S, required=False)
         plan = replace(plan, fitter=replace(plan.fitter, baseline=None, resting=resting), baseline=optional)

@@ -36,6 +36,15 @@ def command(
             "--population", help="Adapt a model of other people to each person, instead of starting afresh."
         ),
     ] = False,
+    top_up: Annotated[
+        int,
+        OptionGroup.EVALUATION.option(
+            "--top-up",
+            min=0,
+            metavar="K",
+            help="With --split session, also fit on the held-out session's first K trials a class, and score the rest.",
+        ),
+    ] = 0,
     folds: Annotated[
         int | None,
         OptionGroup.EVALUATION.option(
@@ -77,6 +86,9 @@ def command(
 
         # Compare two recipes on people that they were not fitted on:
         emostream evaluate study.csv --split subject --recipe de-lda-svm,tangent
+
+        # Score another day, after one new trial of each class:
+        emostream evaluate study.csv --split session --top-up 1 --recipe auto
     """
     from ...streaming.columns.overrides import SignalOverrides
     from ...training.evaluate import evaluate
@@ -92,7 +104,7 @@ def command(
     request = Request(
         dataset, recipes, features, window, hop, pick, baseline, start, recipe_settings, seed, jobs or 1, overrides
     )
-    protocol = Protocol(split, folds, population, cluster=cluster)
+    protocol = Protocol(split, folds, population, cluster=cluster, top_up=top_up)
     if split == "window":
         logging.getLogger("emostream").warning(LEAK_WARNING)
     evaluations = []

@@ -48,7 +48,7 @@ def command(
         emostream features session.edf --model me.onnx
     """
     from ...streaming.columns.overrides import SignalOverrides
-    from ...streaming.errors import OptionError
+    from ...streaming.errors import MismatchError, OptionError, errors_from
     from ...streaming.extraction.feature_table import feature_lines
     from ...streaming.features import parse_features
     from ...streaming.recordings.describe import warn_of_bridging
@@ -60,9 +60,11 @@ def command(
     names = parse_features(_DEFAULT_FEATURES if features is None else features)
     recording = open_recording(file, SignalOverrides(rate, unit, board, channels))
     if model:
-        from ...models.model import Model
+        from ...models.starter import open_model
 
-        extraction = Model(model).extraction
+        loaded = open_model(model)
+        with errors_from(recording.path, MismatchError):
+            extraction = loaded.for_signal(recording.info).extraction
     else:
         window_s = DEFAULT_WINDOW_S if window is None else window
         hop_s = DEFAULT_HOP_S if hop is None else hop

@@ -25,12 +25,10 @@ def command(
     Examples:
         emostream info session.edf
         emostream info me.onnx --json
+        emostream info starter --channels muse
     """
-    if file.suffix.lower() == ".onnx" or _has_model_header(file):
-        from ...models.describe import describe_model
-        from ...models.model import Model
-
-        description, format_lines = describe_model(Model(file).card), _model_lines
+    if file.suffix.lower() == ".onnx" or _has_model_header(file) or (file == Path("starter") and not file.is_file()):
+        description, format_lines = _describe_model(file, channels), _model_lines
     else:
         from ...streaming.columns.overrides import SignalOverrides
         from ...streaming.recordings.describe import describe_recording
@@ -39,6 +37,18 @@ def command(
         recording = open_recording(file, SignalOverrides(rate, unit, board, channels))
         description, format_lines = describe_recording(recording), _recording_lines
     print(json.dumps(description, allow_nan=False) if as_json else "\n".join(format_lines(description)))
+
+
+def _describe_model(file: Path, channels: str | None) -> dict[str, Any]:
+    """Describe a model. For the starter model, that is its variant for `channels`, or else for a full cap."""
+    from ...models.describe import describe_model
+    from ...models.starter import open_model
+    from ...streaming.electrodes import parse_channels
+    from ...streaming.signal import SignalInfo
+
+    model = open_model(file)
+    names = tuple(filter(None, parse_channels(channels, "--channels"))) if channels else model.card.channels
+    return describe_model(model.for_signal(SignalInfo(model.card.rate_hz, names)))
 
 
 def _has_model_header(file: Path) -> bool:
@@ -63,6 +73,7 @@ def _model_lines(model: dict[str, Any]) -> Iterator[str]:
     if baseline := model["baseline"]:
         verb = "needs" if baseline["required"] else "can take a new"
         yield f"Baseline:  it {verb} {baseline['seconds']:g} s of {baseline['label']} from the wearer"
+    yield from (f"Data:      {credit}" for credit in model["credits"])
     yield model["verdict"]
 
 

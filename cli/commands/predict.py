@@ -15,7 +15,10 @@ from ..options.groups import OptionGroup
 def command(
     files: Annotated[list[str], Argument(metavar="FILE...", help="One or more recordings.")],
     model: Annotated[
-        Path, OptionGroup.PREDICTION.option("--model", metavar="MODEL.onnx", help="A model from train or calibrate.")
+        Path,
+        OptionGroup.PREDICTION.option(
+            "--model", metavar="MODEL.onnx", help="A model from train or calibrate, or starter."
+        ),
     ],
     format: Annotated[
         Literal["jsonl", "json", "csv"],
@@ -37,29 +40,35 @@ def command(
     Examples:
         emostream predict session.edf --model me.onnx
         emostream predict session.edf --model me.onnx --format csv > labels.csv
+        emostream predict session.edf --model starter --baseline rest.edf
     """
     from ...models.baseline import baseline_in_file
-    from ...models.model import Model
     from ...models.predictor import Predictor
+    from ...models.starter import open_model
     from ...server.messages import Prediction, encode
     from ...server.pipeline.predictions import csv_lines, prediction_message
     from ...streaming.columns.overrides import SignalOverrides
+    from ...streaming.errors import MismatchError, errors_from
     from ...streaming.recordings.describe import warn_of_bridging
     from ...streaming.recordings.readers import open_recording
 
-    loaded, overrides = Model(model), SignalOverrides(rate, unit, board, channels)
-    rest = baseline_in_file(loaded, baseline, overrides) if baseline else None
+    loaded, overrides = open_model(model), SignalOverrides(rate, unit, board, channels)
+    loaded, rest = baseline_in_file(loaded, baseline, overrides) if baseline else (loaded, None)
     required = loaded.card.required_baseline
     if rest is None and required:
         logging.getLogger("emostream").warning(
             f"{model} needs a baseline, so every prediction is withheld. "
             f"Give the wearer's recording of {required.label} with --baseline."
         )
+    elif loaded.is_starter:
+        logging.getLogger("emostream").info(loaded.verdict)
 
     def replay(file: str) -> Iterator[Prediction]:
         """Yield the prediction messages of one recording, from a new predictor."""
         recording = open_recording(Path(file), overrides)
-        for prediction in Predictor(loaded, baseline=rest, min_confidence=min_confidence).replay(recording):
+        with errors_from(recording.path, MismatchError):
+            matched = loaded.for_signal(recording.info) if rest is None else loaded
+        for prediction in Predictor(matched, baseline=rest, min_confidence=min_confidence).replay(recording):
             yield prediction_message(file, prediction)
         if format == "csv":
             warn_of_bridging(recording)

@@ -47,7 +47,9 @@ BaselineLabel = Annotated[
 ]
 PopulationModel = Annotated[
     Path | None,
-    OptionGroup.TRAINING.option("--from", metavar="MODEL.onnx", help="Adapt this population model to one person."),
+    OptionGroup.TRAINING.option(
+        "--from", metavar="MODEL.onnx", help="Adapt this population model, or starter, to one person."
+    ),
 ]
 Settings = Annotated[
     list[str] | None, OptionGroup.TRAINING.option("--set", metavar="KEY=VALUE", help="Change a setting of the recipe.")

@@ -68,7 +68,7 @@ class FeatureSet:
     def converter(self, reference: Floats | None) -> Converter:
         """Return a function that applies each feature's converter to its own columns, and joins them as float32."""
         parts = [
-            (own, feature.converter(None if reference is None else reference[own])) for feature, own in self._slices()
+            (own, feature.converter(None if reference is None else reference[own])) for feature, own in self.slices()
         ]
 
         def convert(values: np.ndarray) -> np.ndarray:
@@ -78,9 +78,9 @@ class FeatureSet:
         return convert
 
     def baseline_shift(self, difference: Floats) -> Floats:
-        return np.concatenate([feature.baseline_shift(difference[own]) for feature, own in self._slices()])
+        return np.concatenate([feature.baseline_shift(difference[own]) for feature, own in self.slices()])
 
-    def _slices(self) -> list[tuple[Feature, slice]]:
+    def slices(self) -> list[tuple[Feature, slice]]:
         """Return each feature with the slice of the joined vector that holds its values."""
         edges = pairwise([0, *accumulate(len(feature.names) for feature in self.features)])
         return [(feature, slice(*edge)) for feature, edge in zip(self.features, edges, strict=True)]

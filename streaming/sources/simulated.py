@@ -1,4 +1,4 @@
-"""A simulated headset: ``simulated:MONTAGE?state=NAME&seed=N&rate=HZ&cues=ignore``."""
+"""A simulated headset: ``simulated:MONTAGE?state=NAME&seed=N&placement=N&rate=HZ&cues=ignore``."""
 
 from ..electrodes import parse_channels
 from ..errors import MismatchError, OptionError
@@ -12,7 +12,7 @@ _STATE_S = 15.0
 
 def make(address: str, options: SourceOptions) -> "SimulatedSource":
     """Create a source from the part of an address after ``simulated:``."""
-    montage, fields = split_fields(address, "simulated", ("state", "seed", "rate", "cues"))
+    montage, fields = split_fields(address, "simulated", ("state", "seed", "placement", "rate", "cues"))
     channels = tuple(name for name in parse_channels(montage or "epoc", "--source simulated") if name)
     usual_rate_hz = options.overrides.rate_hz or (200.0 if montage.lower() == "seed62" else 128.0)
     state, cues = fields.get("state"), fields.get("cues", "follow")
@@ -22,9 +22,11 @@ def make(address: str, options: SourceOptions) -> "SimulatedSource":
         raise OptionError(f"simulated:{address}: cues must be follow or ignore.")
     try:
         info = SignalInfo(float(fields.get("rate", usual_rate_hz)), channels)
-        simulator = Simulator(channels, info.rate_hz, int(fields.get("seed", 0)))
+        simulator = Simulator(channels, info.rate_hz, int(fields.get("seed", 0)), int(fields.get("placement", 0)))
     except ValueError:
-        raise OptionError(f"simulated:{address}: rate must be a number, and seed a whole number from 0.") from None
+        raise OptionError(
+            f"simulated:{address}: rate must be a number, and seed and placement whole numbers from 0."
+        ) from None
     except MismatchError as error:
         raise OptionError(f"simulated:{address}: {error}") from None
     return SimulatedSource(simulator, options.speed, state, follows_cues=cues == "follow")

@@ -28,6 +28,8 @@ _OFFSET_UV = 4200.0
 _HOP_S = 0.5
 _WANDER_SD = 0.12
 _WANDER_MEMORY = 0.85
+_SHIFT_SD = 0.12  # about 2 cm
+_GAIN_SD = 0.3
 _BLINK_EVERY_S = 6.0
 _BLINK_S = 0.3
 _BLINK_UV = (70.0, 130.0)
@@ -37,9 +39,10 @@ class Simulator:
     """Generates EEG-like samples: a 1/f background, four rhythms of varying power, blinks and an electrode offset.
 
     The signal is the overlap of one-second frames of shaped noise, so it does not depend on the sizes of the requests.
+    Each `placement` but 0 shifts the electrodes and changes their gains, as putting a headset on again does.
     """
 
-    def __init__(self, channels: Sequence[str], rate_hz: float, seed: int = 0) -> None:
+    def __init__(self, channels: Sequence[str], rate_hz: float, seed: int = 0, placement: int = 0) -> None:
         self.channels = tuple(channels)
         self.rate_hz = rate_hz
         self.state = "neutral"
@@ -49,7 +52,13 @@ class Simulator:
         frame = 2 * self._hop
         self._taper = np.sin(np.pi * (np.arange(frame) + 0.5) / frame)[:, None]  # Overlapping squares sum to 1.
         self._background, self._rhythms = _spectra(frame, rate_hz)
-        self._right, self._front = np.array([position(name) or (0.0, 0.0) for name in channels]).T
+        places = np.array([position(name) or (0.0, 0.0) for name in channels])
+        self._gains = np.ones(len(channels))
+        if placement:
+            fitting = np.random.default_rng(placement)
+            places += fitting.normal(0, _SHIFT_SD, 2)
+            self._gains = np.exp(fitting.normal(0, _GAIN_SD, len(channels)))
+        self._right, self._front = places.T
         shared = 0.85 * np.exp(-((distances(channels) / 0.7) ** 2)) + 0.15 * np.eye(len(channels))
         values, vectors = np.linalg.eigh(shared)
         self._mixing = (vectors * np.sqrt(values.clip(0))) @ vectors.T
@@ -68,7 +77,7 @@ class Simulator:
             if self._tail is None:
                 self._tail = self._next_frame()[self._hop :]
             frame = self._next_frame()
-            pieces.append(self._tail + frame[: self._hop] + self._offset)
+            pieces.append((self._tail + frame[: self._hop]) * self._gains + self._offset)
             self._tail = frame[self._hop :]
             available += self._hop
         samples = np.concatenate(pieces) if len(pieces) > 1 else self._ready

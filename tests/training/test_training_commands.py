@@ -99,7 +99,7 @@ def test_evaluate_scores_what_the_exported_model_serves(rows, manifest, train, t
     options = ("--recipe", recipe, *QUICK, *(("--baseline", baseline) if baseline else ()))
     model, _ = train(manifest(rows[:8], "first.csv"), *options)
 
-    rest = recorded_baseline(model, open_recording(rows[8]["file"], SignalOverrides())) if baseline else None
+    rest = recorded_baseline(model, open_recording(rows[8]["file"], SignalOverrides()))[1] if baseline else None
     outcome = evaluation.outcomes[-1]
     predictions = served(model, rows[-1]["file"], baseline=rest)
     labels = [None if np.isnan(scores[0]) else outcome.classes[scores.argmax()] for scores in outcome.scores]
@@ -150,7 +150,7 @@ def test_from_adapts_a_population_model_into_one_file(rows, manifest, train):
     model = Model(model.path)
     assert (model.extraction, model.card.baseline.label) == (population.extraction, "calm")
     assert served(model, rows[23]["file"])[-1].reason == "no_baseline"
-    rest = recorded_baseline(model, open_recording(rows[16]["file"], SignalOverrides()))
+    _, rest = recorded_baseline(model, open_recording(rows[16]["file"], SignalOverrides()))
     assert [served(model, row["file"], baseline=rest)[-1].label for row in rows[22:]] == ["calm", "stress"]
 
 

@@ -52,6 +52,8 @@ class Protocol:
     """The address of a Dask scheduler to run the folds on."""
     together: bool = False
     """Whether a split by trial fits one model on everybody, rather than one for each person."""
+    top_up: int = 0
+    """In a split by session: how many of the held-out session's first trials of each class are fitted on, unscored."""
 
 
 def cross_validate(plan: Plan, protocol: Protocol, jobs: int) -> list[Outcome]:
@@ -60,7 +62,9 @@ def cross_validate(plan: Plan, protocol: Protocol, jobs: int) -> list[Outcome]:
     Raises `NothingHeldOut` if the data set cannot be split as the protocol asks.
     """
     fitter, baselines = plan.fitter, plan.fitter.find_baselines(plan.trials)
-    folds = make_folds(plan, protocol.split, protocol.folds, baselines, together=protocol.together)
+    folds = make_folds(
+        plan, protocol.split, protocol.folds, baselines, together=protocol.together, top_up=protocol.top_up
+    )
     if protocol.split != "window":
         warn_of_copies(folds)
     if protocol.split == "trial":

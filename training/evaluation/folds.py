@@ -3,7 +3,6 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -18,10 +17,12 @@ from ..preparation.splits import (
     by_subject,
     by_trial_together,
     find_overlap,
+    group_by,
     trial_groups,
     trials_overlap,
 )
 from ..preparation.windows import TrialWindows
+from .significance import trial_key
 
 _WINDOW_FOLDS = 5
 _NOTHING_TO_HOLD_OUT = {
@@ -43,16 +44,42 @@ class NothingHeldOut(DatasetError):
     """The data set cannot be scored by this split: nothing can be held out, or the split would leak."""
 
 
-def make_folds(plan: Plan, split: str, count: int | None, baselines: Baselines, *, together: bool) -> list[FoldData]:
-    """Return the folds of a split, or raise `NothingHeldOut`. `count` and `together` are as in `Protocol`."""
+def make_folds(
+    plan: Plan, split: str, count: int | None, baselines: Baselines, *, together: bool, top_up: int = 0
+) -> list[FoldData]:
+    """Return the folds of a split, or raise `NothingHeldOut`. `count`, `together` and `top_up` are as in `Protocol`."""
+    topping_up: set[int] = set()
     if split == "window":
         folds = _window_folds(plan.trials, baselines, count or _WINDOW_FOLDS, plan.fitter.recipe.seed)
     else:
         splitter = by_trial_together if together else SPLITTERS[split]
         indices = splitter([windows.trial for windows in plan.trials], count)
-        folds = usable_folds(plan.trials, indices, baselines, strict=True)
-    _check_scored_trials(plan, split, folds, baselines)
+        topping_up = _first_of_each_class(plan.trials, top_up)
+        folds = usable_folds(plan.trials, [_topped_up(fold, topping_up) for fold in indices], baselines, strict=True)
+    _check_scored_trials(plan, split, folds, baselines, topping_up)
     return folds
+
+
+def _first_of_each_class(trials: Sequence[TrialWindows], count: int) -> set[int]:
+    """Return the indices of the first `count` usable trials of each class in each session, with all of their rows.
+
+    A trial with no usable window does not count, since a calibration would have repeated it.
+    """
+    chosen: set[int] = set()
+    taken: Counter[tuple[str, str, str]] = Counter()
+    for rows in group_by(range(len(trials)), lambda index: trial_key(trials[index].trial)):
+        trial = trials[rows[0]].trial
+        kind = trial.subject, trial.session, trial.label
+        if taken[kind] < count and any(trials[index].answered.any() for index in rows):
+            taken[kind] += 1
+            chosen.update(rows)
+    return chosen
+
+
+def _topped_up(fold: Fold, topping_up: set[int]) -> Fold:
+    """Move the fold's test trials that are in `topping_up` to the end of its training trials, if it has any."""
+    moved = tuple(index for index in fold.test if index in topping_up and fold.train)
+    return Fold(fold.train + moved, tuple(index for index in fold.test if index not in moved))
 
 
 def usable_folds(
@@ -146,7 +173,9 @@ def population_folds(
     return work
 
 
-def _check_scored_trials(plan: Plan, split: str, folds: list[FoldData], baselines: Baselines) -> None:
+def _check_scored_trials(
+    plan: Plan, split: str, folds: list[FoldData], baselines: Baselines, topping_up: set[int]
+) -> None:
     """Raise `NothingHeldOut` if the folds score fewer than two classes, and warn of trials that none scores."""
     tested = {windows.trial.origin: windows.trial for _, test in folds for windows in test}
     if len({trial.label for trial in tested.values()}) < 2:
@@ -157,8 +186,11 @@ def _check_scored_trials(plan: Plan, split: str, folds: list[FoldData], baseline
             hints += f" {trials_are(short)} too short or too spoiled to fit on alone; try a shorter --window."
         if baselines:
             hints += " The baseline's trials do not count."
+        if topping_up:
+            hints += " The trials of a top-up are not scored, so a session needs more of each class than --top-up."
         raise NothingHeldOut(f"{plan.dataset}: {_NOTHING_TO_HOLD_OUT[split]}{hints}")
-    scorable = compress(plan.trials, _scorable_flags(plan.trials, baselines))
+    flags = _scorable_flags(plan.trials, baselines)
+    scorable = [windows for index, windows in enumerate(plan.trials) if flags[index] and index not in topping_up]
     if unscored := [windows.trial for windows in scorable if windows.trial.origin not in tested]:
         without = "that person, the model" if split == "subject" else f"that {split}, its person's model"
         log.warning(f"{trials_are(unscored)} not scored: without {without} would lack its class or all others.")

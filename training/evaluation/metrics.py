@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from ...models.score import Score, short_verdict
 from ...models.smoothing import softmax
 from ...streaming.settings import Extraction
+from ...streaming.signal import Floats
 from ..datasets.base import Trial
 from ..preparation.splits import group_by
 from .cross_validation import Outcome
@@ -82,6 +83,20 @@ class Evaluation:
         return float(self._hits[trials].sum() / self.votes[trials].sum())
 
     @cached_property
+    def answered_accuracies(self) -> Floats:
+        """The balanced accuracy among answered windows of each person, or of each session if those are held out.
+
+        Those with answers for fewer than two classes are left out.
+        """
+        units = self._indices_by(lambda trial: (trial.subject, trial.session if self.split == "session" else ""))
+        accuracies = []
+        for own in units.values():
+            confusion = np.eye(len(self.classes))[self.truth[own]].T @ self.votes[own, :-1]
+            if (present := confusion.any(axis=1)).sum() > 1:
+                accuracies.append(np.mean(confusion.diagonal()[present] / confusion[present].sum(axis=1)))
+        return np.array(accuracies)
+
+    @cached_property
     def reliability(self) -> list[tuple[float, float, int]]:
         """The reliability diagram: mean confidence, accuracy and window count for each non-empty bin of ten."""
         labels, confidence = (np.concatenate(parts) for parts in zip(*self._answers, strict=True))
@@ -139,6 +154,7 @@ class Evaluation:
             "interval": self.interval,
             "coverage": int(given.sum()) / total,
             "balanced_accuracy": float(np.mean(hits[present] / true[present])),
+            "answered_accuracy": float(self.answered_accuracies.mean()) if len(self.answered_accuracies) else None,
             "macro_f1": float(np.mean(2 * hits[present] / (true + given)[present])),
             "kappa": (self.accuracy() - agreement) / (1 - agreement),
             "majority": int(true.max()) / total,

@@ -1,8 +1,8 @@
 """Fits a recipe on some trials, and scores others as serving would."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +17,7 @@ from ...streaming.signal import Floats
 from ..estimators.steps import Chain, Classifier, Select
 from ..preparation.windows import TrialWindows, extract, sample_signal, thin
 from ..recipes.base import Examples, Recipe
+from .references import Session, find_references, session_of
 
 Baselines = dict[str, TrialWindows]
 """Each person's baseline trial."""
@@ -26,7 +27,8 @@ Baselines = dict[str, TrialWindows]
 class Fitted:
     """A fitted classifier, with the settings needed to run it.
 
-    The fields other than `classifier` mean what the fields of the same name on `Card` do.
+    Most fields mean what those of the same name on `Card` do. `session_references` has, for one person's model, the
+    `reference` that it would store if each session had been listed last.
     """
 
     extraction: Extraction
@@ -36,6 +38,7 @@ class Fitted:
     typical_baseline: Floats | None = None
     smoothing_s: float = 0.0
     newest_share: float = 0.0
+    session_references: dict[Session, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -108,10 +111,12 @@ class Fitter:
         train = train if recipe.own_reference else _without_baselines(train, baselines)
         classes = tuple(sorted({windows.trial.label for windows in train}))
         people = list(dict.fromkeys(windows.trial.subject for windows in train))
-        references: list[Any] = [baselines[person].mean() if baselines else None for person in people]
+        sessions = [session_of(windows.trial, session_offsets=recipe.session_offsets) for windows in train]
+        references: dict[Session, Any] = {key: baselines[key[0]].mean() if baselines else None for key in sessions}
         stored = typical = None
         if recipe.own_reference:
-            references, stored, typical = _reference_features(train, people, self.baseline or self.resting)
+            found = find_references(train, self.baseline or self.resting, session_offsets=recipe.session_offsets)
+            references, stored, typical = found.by_session, found.served, found.typical_baseline
         counts = [len(windows.indices) for windows in train]
         examples = Examples(
             self.extraction,
@@ -120,7 +125,8 @@ class Fitter:
             labels=np.repeat([classes.index(windows.trial.label) for windows in train], counts),
             trials=np.repeat(np.arange(len(train)), counts),
             people=np.repeat([people.index(windows.trial.subject) for windows in train], counts),
-            references=references,
+            references=list(references.values()),
+            sessions=np.repeat(list(map(list(references).index, sessions)), counts),
         )
         if population is None:
             classifier = recipe.fit(examples)
@@ -130,7 +136,8 @@ class Fitter:
             classifier = recipe.adapt(narrowed, known, examples)
         asked_s = recipe.options.smoothing
         smoothing = recipe.default_smoothing(adapted=population is not None) if asked_s is None else (asked_s, 0.0)
-        return Fitted(self.extraction, classes, classifier, stored, typical, *smoothing)
+        by_session = references if recipe.session_offsets and len(people) == 1 and not baselines else {}
+        return Fitted(self.extraction, classes, classifier, stored, typical, *smoothing, by_session)
 
     def scores(self, fitted: Fitted, windows: TrialWindows, baselines: Baselines) -> Floats:
         """Return a trial's smoothed ``(windows, classes)`` scores as serving computes them, NaN where withheld.
@@ -139,7 +146,8 @@ class Fitter:
         """
         baseline = baselines[windows.trial.subject].mean() if baselines else None
         features = FeatureSet(fitted.extraction)
-        convert = features.converter(wearer_reference(features, fitted.reference, fitted.typical_baseline, baseline))
+        reference = fitted.session_references.get(session_of(windows.trial, session_offsets=True), fitted.reference)
+        convert = features.converter(wearer_reference(features, reference, fitted.typical_baseline, baseline))
         smooth = Smoother(fitted.smoothing_s, fitted.extraction.hop_s, fitted.newest_share)
         scores = np.full((len(windows.indices), len(fitted.classes)), np.nan)
         answered = np.flatnonzero(windows.answered)
@@ -164,32 +172,6 @@ def can_fit(train: Sequence[TrialWindows]) -> bool:
         counts[windows.trial.label] += int(windows.answered.sum())
     classes = sum(count > 0 for count in counts.values())
     return classes > 1 and counts.total() >= 2 * classes
-
-
-def _reference_features(
-    train: Sequence[TrialWindows], people: list[str], baseline: str | None
-) -> tuple[list[Floats], Floats, Floats | None]:
-    """Return the reference features for a recipe that centres each person on the mean of their class means.
-
-    Returns
-    -------
-    references : list of ``(values,)``
-        The centre of each of `people`.
-    overall : ``(values,)``
-        The mean of those centres.
-    typical_baseline : ``(values,)`` or None
-        The mean over people of the class `baseline`, if anybody has it.
-    """
-    trials: dict[str, dict[str, list[Floats]]] = {person: defaultdict(list) for person in people}
-    for windows in train:
-        trials[windows.trial.subject][windows.trial.label].append(windows.mean())
-    classes = [{label: np.mean(means, axis=0) for label, means in own.items()} for own in trials.values()]
-    centres = [np.mean(list(own.values()), axis=0) for own in classes]
-    overall = np.mean(centres, axis=0)
-    resting = [own[baseline] for own in classes if baseline is not None and baseline in own]
-    # Subtracting their own centre from a person with one class would remove all trace of that class.
-    references = [centre if len(own) > 1 else overall for centre, own in zip(centres, classes, strict=True)]
-    return references, overall, np.mean(resting, axis=0) if resting else None
 
 
 def _without_baselines(train: Sequence[TrialWindows], baselines: Baselines) -> list[TrialWindows]:

@@ -1,7 +1,5 @@
 """Converts a fitted model to the bytes of one ONNX file, and reads one back to adapt it."""
 
-from pathlib import Path
-
 import numpy as np
 import onnx
 from onnx import helper, numpy_helper
@@ -33,12 +31,12 @@ def model_bytes(fitted: Fitted, card: Card) -> bytes:
     return model.SerializeToString()
 
 
-def load_population(path: Path) -> tuple[Card, Fitted]:
-    """Read a model file as a population model to adapt, and return its card and the model."""
-    card, content = Model(path).card, path.read_bytes()
+def as_population(model: Model) -> Fitted:
+    """Return a loaded model as a population model to adapt."""
+    card, content = model.card, model.file.read_bytes()
     kept = {
         tensor.name.removeprefix(_KEPT_PREFIX): numpy_helper.to_array(tensor)
         for tensor in onnx.load_from_string(content).graph.initializer
         if tensor.name.startswith(_KEPT_PREFIX)
     }
-    return card, Fitted(card.extraction, card.classes, Classifier(Exported(content), kept), None)
+    return Fitted(card.extraction, card.classes, Classifier(Exported(content), kept), None)

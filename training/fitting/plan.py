@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ...models.card import Baseline
+from ...models.model import Model
 from ...streaming.electrodes import parse_channels
-from ...streaming.errors import DatasetError, OptionError
+from ...streaming.errors import DatasetError, MismatchError, OptionError, errors_from
 from ...streaming.features import parse_features
 from ...streaming.settings import Conditioning, Extraction
 from ...streaming.signal import SignalInfo
@@ -20,6 +21,7 @@ from ..preparation.inventory import DatasetInventory, check_memory, trials_are
 from ..preparation.windows import TrialWindows, extract
 from ..recipes.base import Recipe
 from .fit import Fitted, Fitter, can_fit
+from .model_file import as_population
 from .request import Request, resolve_request
 
 MAX_BASELINE_S = 30.0
@@ -47,10 +49,12 @@ def make_plans(request: Request) -> Iterator[Plan]:
 
     Every quick check is made before the first features are computed.
     """
-    recipes, population, baseline, labels = resolve_request(request)
+    recipes, model, baseline, labels = resolve_request(request)
     with summarise_warnings():
         dataset = load_dataset(request.dataset, request.overrides, labels)
-        inventory = DatasetInventory.of(_respell_labels(dataset, population.classes) if population else dataset)
+        inventory = DatasetInventory.of(_respell_labels(dataset, model.classes) if model else dataset)
+    population = _population_for(model, inventory) if model else None
+    resting = model.card.baseline.label if model and model.is_starter and model.card.baseline else None
     _check_classes(inventory.dataset, population)
     if baseline is not None:
         baseline = _find_baseline_label(inventory.dataset, baseline, adapting=population is not None)
@@ -69,7 +73,7 @@ def make_plans(request: Request) -> Iterator[Plan]:
     trials, extracted = [], None
     for recipe, extraction, windows in zip(recipes, extractions, wanted, strict=True):
         is_final = population is not None or not recipe.fits_extraction
-        fitter = Fitter(recipe, extraction, baseline, extraction_is_final=is_final)
+        fitter = Fitter(recipe, extraction, baseline, extraction_is_final=is_final, resting=resting)
         needed = extraction if fitter.extraction_is_final else extraction.with_(features=())
         if needed != extracted:
             extracted = needed
@@ -77,6 +81,15 @@ def make_plans(request: Request) -> Iterator[Plan]:
             trials = extract(windows, extracted, request.jobs)
             _check_usable_signal(trials)
         yield Plan(inventory.dataset.name, fitter, trials, _baseline_for_card(fitter, trials), population)
+
+
+def _population_for(model: Model, inventory: DatasetInventory) -> Fitted:
+    """Return the model to adapt. For the starter model, that is its variant for the data set's electrodes."""
+    if model.is_starter:
+        signal = inventory.common_signal(None)
+        with errors_from(inventory.dataset.name, MismatchError):
+            model = model.for_signal(signal)
+    return as_population(model)
 
 
 def _respell_labels(dataset: Dataset, classes: Sequence[str]) -> Dataset:

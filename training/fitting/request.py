@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...models.card import Card
+from ...models.model import Model
+from ...models.starter import open_model
 from ...streaming.columns.overrides import SignalOverrides
 from ...streaming.errors import OptionError
 from ...streaming.files.writing import check_writable
 from ...streaming.recordings.readers import COMPANION_SUFFIXES, RECORDING_SUFFIXES
 from ..recipes import DEFAULT_RECIPE, make_recipes
 from ..recipes.base import Recipe
-from .fit import Fitted
-from .model_file import load_population
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Request:
     baseline : str or None
         A label. Each person's features are measured from their first usable trial with it.
     population : Path or None
-        A model file to adapt to one person. That model decides the recipe, features, channels and baseline.
+        A model file, or ``starter``, to adapt to one person. It decides the recipe, features, channels and baseline.
     settings : mapping of str to str
         The recipe's options as ``--set`` takes them, and ``labels`` for a data set with ratings.
     seed : int
@@ -64,7 +64,7 @@ class ResolvedRequest(NamedTuple):
     """The recipes, population model and labels that a request comes to."""
 
     recipes: list[Recipe[Any]]
-    population: Fitted | None
+    population: Model | None
     baseline: str | None
     """The label of each person's baseline trial. A population model decides it, if there is one."""
     labels: str | None
@@ -81,12 +81,14 @@ def resolve_request(request: Request) -> ResolvedRequest:
     if request.population is None:
         recipes = make_recipes(request.recipes or (DEFAULT_RECIPE,), settings, request.seed)
         return ResolvedRequest(recipes, None, request.baseline, labels)
-    card, population = load_population(request.population)
+    population = open_model(request.population)
+    card = population.card
     recipes = make_recipes([card.recipe], {**card.options, **settings}, request.seed)
     if settings:
         _refuse_changed_features(request, make_recipes([card.recipe], card.options, request.seed)[0], recipes[0], card)
     _refuse_changed_options(request, card, recipes[0])
-    baseline = card.required_baseline.label if card.required_baseline else None
+    # The starter needs a baseline only for want of the wearer's own trials.
+    baseline = card.required_baseline.label if card.required_baseline and not population.is_starter else None
     return ResolvedRequest(recipes, population, baseline, labels)
 
 

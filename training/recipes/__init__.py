@@ -20,6 +20,7 @@ _RECIPES = {
     "ga-knn": "ga_knn.GaKnn",
     "alexnet": "alexnet.recipe.AlexNetRecipe",
     "tangent": "tangent.Tangent",
+    "auto": "auto.Auto",
 }
 RECIPE_NAMES = tuple(_RECIPES)
 DEFAULT_RECIPE = RECIPE_NAMES[0]

@@ -62,6 +62,8 @@ class Examples:
     """``(windows,)``: each window's person, counted from 0."""
     references: Sequence[Floats | None]
     """For each person, the ``(values,)`` that their features are measured from, or None to use them as they are."""
+    sessions: np.ndarray | None = None
+    """``(windows,)``: each window's index into `references`, if those are for each session and not for each person."""
 
     @cached_property
     def features(self) -> FeatureSet:
@@ -75,8 +77,9 @@ class Examples:
         These are `values` after `FeatureSet.converter`, which applies each person's reference.
         """
         inputs = np.empty(self.values.shape, np.float32)
-        for person, reference in enumerate(self.references):
-            convert, rows = self.features.converter(reference), np.flatnonzero(self.people == person)
+        owners = self.people if self.sessions is None else self.sessions
+        for owner, reference in enumerate(self.references):
+            convert, rows = self.features.converter(reference), np.flatnonzero(owners == owner)
             for start in range(0, len(rows), _BLOCK):
                 inputs[rows[start : start + _BLOCK]] = convert(self.values[rows[start : start + _BLOCK]])
         return inputs
@@ -142,6 +145,8 @@ class Recipe(ABC, Generic[Options]):
 
     For a new wearer, a baseline is used to estimate that mean.
     """
+    session_offsets: ClassVar[bool] = False
+    """With `own_reference`: whether each session is centred by itself. One person's model is then for their last."""
     takes_baseline: ClassVar[bool] = True
     """Whether ``--baseline`` can be used."""
     inherited_options: ClassVar[tuple[str, ...]] = ()

@@ -13,7 +13,7 @@ from emostream.models.predictor import Predictor
 from emostream.streaming.signal import Chunk, SignalInfo
 from emostream.training.estimators.graph import Graph
 from emostream.training.estimators.steps import Affine, Blend, Chain, Exported, Select, Standardise
-from emostream.training.fitting.model_file import load_population, model_bytes
+from emostream.training.fitting.model_file import as_population, model_bytes
 from emostream.training.train import fit_all
 from support.studies import INSIGHT, made_up_plan, rhythms
 
@@ -63,7 +63,7 @@ def test_any_onnx_tool_gets_the_fitted_models_probabilities(tmp_path, classes):
     expected = fitted.classifier.step(inputs)
     (probabilities,) = onnxruntime.InferenceSession(path).run(["probabilities"], {"features": inputs})
     np.testing.assert_allclose(probabilities, softmax(expected / 0.4, axis=1), atol=1e-3)
-    read_card, population = load_population(path)
+    read_card, population = Model(path).card, as_population(Model(path))
     assert read_card == card
     np.testing.assert_allclose(population.classifier.step(inputs), expected, atol=1e-3)
 

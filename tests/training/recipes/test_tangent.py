@@ -119,7 +119,7 @@ def test_a_baseline_model_waits_for_one_and_does_not_mind_the_gain(data, sam40):
         recordings = [open_recording(file) for file in (rest, task)]
         resting, working = (replace(each, read=lambda *span, each=each: gain * each.read(*span)) for each in recordings)
         model = Model(path)
-        predictor = Predictor(model, baseline=recorded_baseline(model, resting))
+        predictor = Predictor(model, baseline=recorded_baseline(model, resting)[1])
         return [list(each.probabilities.values()) for each in predictor.replay(working)]
 
     np.testing.assert_allclose(probabilities(2), probabilities(1), atol=1e-4)

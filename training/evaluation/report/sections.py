@@ -26,6 +26,10 @@ _MIN_SCALE_RANGE = 0.1  # so that noise is not painted as strongly as an effect
 def introduction(request: Request, protocol: Protocol, evaluations: Sequence[Evaluation]) -> Html:
     """Return the header, which names the data set and says how it was split and scored."""
     sentences = [_SPLIT_DESCRIPTIONS[protocol.split]]
+    if protocol.top_up:
+        sentences.append(
+            f"The first {protocol.top_up} of each class in the held-out session were fitted on, not scored."
+        )
     if protocol.population:
         sentences.append("It was adapted from a model of other people.")
     if request.population:
