@@ -2,11 +2,13 @@
 
 import logging
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, model_validator
 
+from ..models.starter import STARTER
 from ..streaming.errors import OptionError
 from ..streaming.files.text import read_text
 from .access import Access, host_name, is_loopback, parse_origin
@@ -14,6 +16,8 @@ from .toml_file import FilePath, TomlTable, describe_first_error, read_toml
 
 FORMAT = 1
 TOKEN_VARIABLE = "EMOSTREAM_TOKEN"
+DEFAULT_DATA_DIR = Path("emostream-data")
+_EITHER = {"model", "wearer"}  # Setting one overrides the other too.
 
 log = logging.getLogger("emostream")
 
@@ -28,6 +32,12 @@ def _source_tables(value: Any) -> list[object]:
     return [
         {"source": each} if isinstance(each, str) else each for each in (value if isinstance(value, list) else [value])
     ]
+
+
+def _keep_starter(value: object, resolve: Callable[[object], Path | None]) -> Path | None:
+    """Resolve a model's path, but leave ``starter`` as it is unless a file of that name lies beside the TOML file."""
+    path = resolve(value)
+    return STARTER if path and str(value) == str(STARTER) and not path.is_file() else path
 
 
 StringList = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
@@ -87,7 +97,8 @@ class ListenConfig(TomlTable):
 class StreamSettings(TomlTable):
     """The settings that can be given once for all sources, and overridden for each."""
 
-    model: FilePath | None = None
+    model: Annotated[FilePath | None, WrapValidator(_keep_starter)] = None
+    wearer: str | None = None
     baseline: FilePath | None = None
     min_confidence: Annotated[float, Field(ge=0, le=1)] = 0.0
     speed: Annotated[float, Field(ge=0)] = 1.0
@@ -127,17 +138,18 @@ class ServeConfig(ListenConfig, StreamSettings):
     record: FilePath | None = None
     markers: StringList = ()
     protocol: Annotated[tuple[FilePath, ...], BeforeValidator(_as_list)] = ()
-    data_dir: FilePath = Path("emostream-data")
+    data_dir: FilePath = DEFAULT_DATA_DIR
     lsl_scope: str | None = None
     lsl_peer: StringList = ()
 
     def sources(self) -> list[SourceConfig]:
         """Return each source's settings, with the shared `StreamSettings` filled in where it sets none of its own."""
         shared = {key: getattr(self, key) for key in StreamSettings.model_fields}
-        return [
-            each.model_copy(update={key: value for key, value in shared.items() if key not in each.model_fields_set})
-            for each in self.source
-        ]
+        sources = []
+        for each in self.source:
+            own = each.model_fields_set | (_EITHER if each.model_fields_set & _EITHER else set())
+            sources.append(each.model_copy(update={key: value for key, value in shared.items() if key not in own}))
+        return sources
 
 
 def load_config(path: Path | None, flags: ServeConfig) -> ServeConfig:
@@ -147,4 +159,6 @@ def load_config(path: Path | None, flags: ServeConfig) -> ServeConfig:
     given = {key: getattr(flags, key) for key in flags.model_fields_set}
     if "token_file" in given:
         given.setdefault("token", None)
+    if _EITHER & given.keys():
+        given = dict.fromkeys(_EITHER) | given
     return read_toml(ServeConfig, path, FORMAT).model_copy(update=given)

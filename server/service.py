@@ -13,9 +13,9 @@ from fastapi import APIRouter, FastAPI
 
 from ..models.baseline import baseline_in_file
 from ..models.model import Model
-from ..models.score import verdict
+from ..models.starter import open_model
 from ..streaming.columns.overrides import SignalOverrides
-from ..streaming.errors import OptionError
+from ..streaming.errors import MismatchError, OptionError, errors_from
 from ..streaming.extraction.extractor import check_fits
 from ..streaming.files.names import free_name
 from ..streaming.files.writing import check_writable
@@ -28,6 +28,9 @@ from .hub import Hub
 from .outputs import make_output
 from .pipeline.recording import RecordingSwitch
 from .pipeline.stream import Stream
+from .wearers.routes import wearer_routes
+from .wearers.store import Wearer, WearerStore
+from .wearers.wearing import Wearing
 from .web.app import create_app
 from .web.controls import control_routes
 from .web.listener import Listener
@@ -36,8 +39,8 @@ MAX_NAME = 200
 
 log = logging.getLogger("emostream")
 
-Routes = Callable[[Mapping[str, Stream], ServeConfig, ExitStack], APIRouter]
-"""A function that makes more routes. It pushes any clean-up that they need onto the stack."""
+Routes = Callable[[Mapping[str, Wearing], ServeConfig], APIRouter]
+"""A function that makes more routes, given each stream with its wearer."""
 
 
 def serve(
@@ -58,8 +61,12 @@ def serve(
         if config.record:
             check_writable(config.record / "recording")
         hub = Hub([stack.enter_context(closing(make_output(address))) for address in config.out])
-        streams = _make_streams(config, hub)
+        store = WearerStore(config.data_dir)
+        wearings = _make_streams(config, hub, store)
+        streams = {name: wearing.stream for name, wearing in wearings.items()}
         stack.callback(_stop_streams, streams)
+        for wearing in wearings.values():
+            stack.callback(wearing.close)
         inlets = _marker_inlets(config, streams, stack)
         url = listener.url
 
@@ -73,38 +80,64 @@ def serve(
                     asyncio.get_running_loop().call_soon(on_ready, url)
                 yield
 
-        routers = [control_routes(streams), *(make(streams, config, stack) for make in routes)]
+        routers = [
+            control_routes(streams),
+            wearer_routes(store, wearings),
+            *(make(wearings, config) for make in routes),
+        ]
         listener.run(create_app(hub, listener.access, config.max_subscribers, lifespan, routers, owns_streams=True))
 
 
-def _make_streams(config: ServeConfig, hub: Hub) -> dict[str, Stream]:
-    """Make each configured source's stream, with its model and baseline, without starting it."""
+def _make_streams(config: ServeConfig, hub: Hub, store: WearerStore) -> dict[str, Wearing]:
+    """Make each configured source's stream, with its model or wearer and its baseline, without starting it."""
     load_model = cache(_load_model)
     entries = [(entry, *_name_and_address(entry)) for entry in config.sources()]
     given = [name for _, name, _ in entries if name is not None]
     if twice := [name for name in given if given.count(name) > 1]:
         raise OptionError(f"two sources are called {twice[0]}. Give each its own NAME=.")
-    streams: dict[str, Stream] = {}
+    wearings: dict[str, Wearing] = {}
     for entry, name, address in entries:
         overrides = SignalOverrides(entry.rate, entry.unit, entry.board, entry.channels)
         source = make_source(address, SourceOptions(overrides, entry.speed, entry.loop))
-        name = name or _default_name(source.name, {*given, *streams})
-        if entry.baseline and not entry.model:
+        name = name or _default_name(source.name, {*given, *wearings})
+        if entry.model and entry.wearer is not None:
+            raise OptionError(f"{name} is given both --model and --wearer, who has their own. Leave one out.")
+        if entry.baseline and not entry.model and entry.wearer is None:
             raise OptionError("--baseline needs the --model that it is for.")
         recording = RecordingSwitch(name, config.record or config.data_dir / "recordings", on=config.record is not None)
-        streams[name] = Stream(name, source, hub, recording, entry.min_confidence)
-        if entry.model:
-            model = load_model(entry.model)
+        stream = Stream(name, source, hub, recording, entry.min_confidence)
+        model = load_model(entry.model) if entry.model else None
+        wearings[name] = Wearing(stream, store, model)
+        if entry.wearer is not None:
+            _start_with_wearer(wearings[name], store.get(entry.wearer), entry.baseline, overrides)
+        elif model:
             if isinstance(source, ReplaySource):
+                with errors_from(source.recording.path, MismatchError):
+                    model = model.for_signal(source.recording.info)
                 check_fits(source.recording, model.extraction)
-            baseline = baseline_in_file(model, entry.baseline, overrides) if entry.baseline else None
+            model, baseline = baseline_in_file(model, entry.baseline, overrides) if entry.baseline else (model, None)
             if baseline is None and (needed := model.card.required_baseline):
                 log.warning(
                     f"{name}: predictions are withheld until there is a baseline of {needed.label}. "
                     f"Take one in the dashboard or with POST /api/streams/{quote(name)}/baseline, or give --baseline."
                 )
-            streams[name].use(model, baseline)
-    return streams
+            stream.use(model, baseline)
+    return wearings
+
+
+def _start_with_wearer(wearing: Wearing, wearer: Wearer, baseline: Path | None, overrides: SignalOverrides) -> None:
+    """Serve a wearer's model, with the baseline in a file if one is given, and log what they should know."""
+    detail, stream = wearing.wear(wearer), wearing.stream
+    if (model := stream.model) is None:
+        if baseline:
+            raise OptionError("--baseline needs a model, and this wearer has none. Calibrate them first.")
+        log.warning(f"{stream.name}: {detail or 'the wearer has no model yet. Calibrate in the dashboard.'}")
+        return
+    _log_score(wearer.name, model)
+    if detail:
+        log.info(f"{stream.name}: {detail}")
+    if baseline:
+        stream.use(*baseline_in_file(model, baseline, overrides))
 
 
 def _name_and_address(entry: SourceConfig) -> tuple[str | None, str]:
@@ -127,11 +160,19 @@ def _default_name(wanted: str, taken: set[str]) -> str:
 
 
 def _load_model(path: Path) -> Model:
-    """Load a model and log its score, as a warning unless it beats chance."""
-    model = Model(path)
-    score = model.card.score
-    log.log(logging.INFO if score and score["above_chance"] else logging.WARNING, f"{path}: {verdict(score)}")
+    """Load a model and log its score."""
+    model = open_model(path)
+    _log_score(path, model)
     return model
+
+
+def _log_score(name: object, model: Model) -> None:
+    """Log a model's score, as a warning unless it beats chance."""
+    score = model.card.score
+    log.log(
+        logging.INFO if model.is_starter or (score and score["above_chance"]) else logging.WARNING,
+        f"{name}: {model.verdict}",
+    )
 
 
 def _marker_inlets(config: ServeConfig, streams: Mapping[str, Stream], stack: ExitStack) -> list[Callable[[], None]]:

@@ -30,7 +30,7 @@ ORDER = {
     "training": [
         "parallel", "datasets", "preparation", "estimators", "recipes", "fitting", "evaluation", "",
     ],
-    "server": ["", "pipeline", "web", "mqtt", "outputs", "gateway", "calibration", "service"],
+    "server": ["", "pipeline", "web", "mqtt", "outputs", "gateway", "wearers", "calibration", "service"],
     "bench": ["harness", "measures", ""],
     "cli": ["interrupts", "options", "terminal", "fitting", "commands", ""],
 }  # fmt: skip

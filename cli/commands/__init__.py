@@ -8,7 +8,7 @@ the help starts quickly.
 # In the order of `emostream --help`, which is the order in which a newcomer needs them.
 COMMAND_GROUPS = {
     "Get started": ("demo", "doctor", "sources"),
-    "Use a headset": ("calibrate", "serve", "record"),
+    "Use a headset": ("calibrate", "serve", "wearers", "record"),
     "Work with recordings": ("info", "predict", "features", "play"),
     "Train on a data set": ("train", "evaluate"),
     "Run at scale": ("gateway", "bench"),

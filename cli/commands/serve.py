@@ -22,7 +22,13 @@ def command(
         OptionGroup.PREDICTION.option(
             "--model",
             metavar="MODEL.onnx",
-            help="A model from train or calibrate. Without one, only the signal is shown.",
+            help="A model from train or calibrate, or starter. Without one, only the signal is shown.",
+        ),
+    ] = None,
+    wearer: Annotated[
+        str | None,
+        OptionGroup.PREDICTION.option(
+            "--wearer", metavar="NAME", help="Serve this wearer's model, instead of --model."
         ),
     ] = None,
     baseline: common.BaselineFile = None,
@@ -54,7 +60,7 @@ def command(
         OptionGroup.OUTPUT.option(
             "--data-dir",
             metavar="DIR",
-            help="Where calibrations and the dashboard's recordings are saved.",
+            help="Where wearers, calibrations and the dashboard's recordings are saved.",
             show_default="emostream-data",
         ),
     ] = None,
@@ -91,6 +97,7 @@ def command(
 
     Examples:
         emostream serve --source lsl --model me.onnx
+        emostream serve --source lsl --wearer Sam
 
         # Look at a signal and its quality, with no model:
         emostream serve --source simulated:epoc

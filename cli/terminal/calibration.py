@@ -5,49 +5,62 @@ import signal
 import sys
 import textwrap
 import webbrowser
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 
-from ...models.model import Model
 from ...server import messages
-from ...server.calibration.calibration import ENDINGS, Calibration, Destination
+from ...server.calibration.advice import too_few_trials
+from ...server.calibration.calibration import ENDINGS, Calibration
+from ...server.calibration.destination import Destination, Plan
 from ...server.calibration.session import Design
+from ...server.calibration.wearer_destination import WearerDestination
 from ...server.calibration.worker import Fit
 from ...server.hub import Hub
 from ...server.pipeline.recording import RecordingSwitch
 from ...server.pipeline.stream import Stream
 from ...streaming.errors import OptionError, SourceError
-from ...streaming.files.names import next_free_path
 from ...streaming.files.writing import check_writable
+from ...streaming.recordings.readers import COMPANION_SUFFIXES, RECORDING_SUFFIXES
 from ...streaming.sources import Source
 from .sounds import chime
 
 _WIDTH = 78
+_ANSWERS: dict[str, messages.Answer] = {
+    **dict.fromkeys(("", "y", "yes", "f", "felt"), "felt"),
+    **dict.fromkeys(("r", "repeat", "n", "no"), "repeat"),
+    **dict.fromkeys(("d", "drop"), "drop"),
+}
+
+
+def check_model_output(output: Path) -> None:
+    """Refuse a path at which a model cannot be written or would destroy data, and warn if it replaces a file."""
+    check_writable(output)
+    if output.exists():
+        if output.suffix.lower() in (*RECORDING_SUFFIXES, *COMPANION_SUFFIXES):
+            raise OptionError(f"{output} exists and looks like data, which a model would destroy. Choose another name.")
+        _say(f"Warning: {output} exists, and will be replaced at the end. To keep it, stop and give another -o.\n")
 
 
 def calibrate_in_terminal(
-    source: Source, name: str, design: Design, output: Path, recipe: str | None, population: Path | None, fit: Fit
-) -> messages.CalibrationResult | None:
-    """Guide a wearer through a calibration and write their model. Return the result, or None if they stop."""
-    check_writable(output)
-    if population:
-        if recipe:
-            raise OptionError(f"--from takes the recipe of {population}. Leave out --recipe.")
-        model = Model(population)
-        design = replace(design, protocol=design.protocol.labelled_as(model.classes), population=model.extraction)
-    folder = next_free_path(output.with_name(f"{output.stem.replace('.', '-')}-trials"))
-    if output.exists():
-        _say(f"Warning: {output} exists, and will be replaced at the end. To keep it, stop and give another -o.\n")
-    _introduce(design)
+    source: Source, name: str, design: Design, destination: Destination | WearerDestination, fit: Fit
+) -> messages.Calibration:
+    """Guide a wearer through a calibration, and return its last state. That has no result if they stop."""
+    plan = destination.plan(design, None)
+    _introduce(plan)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     states: queue.SimpleQueue[messages.Calibration] = queue.SimpleQueue()
-    stream = Stream(source.name, source, Hub(), RecordingSwitch(source.name, folder, on=False))
-    calibration = Calibration(stream, name, design, Destination(folder, output, recipe, population), fit, states.put)
+    stream = Stream(source.name, source, Hub(), RecordingSwitch(source.name, Path(), on=False))
+    calibration = Calibration(stream, name, design, destination, fit, states.put)
     stream.start()
     try:
         shown = None
         while (state := states.get())["phase"] not in ENDINGS:
-            _show(state, shown, design)
+            if shown and any(state.get(key) != shown.get(key) for key in ("trials", "note", "warning")):
+                _announce(calibration.plan)  # The headset is not the one that they wore last.
+            _show(state, shown, calibration.plan.design)
+            if question := state.get("question"):
+                with suppress(OptionError):  # It has failed meanwhile, as the next state will say.
+                    calibration.answer(_ask(question))
             shown = state
     except KeyboardInterrupt:
         calibration.stop()
@@ -56,19 +69,51 @@ def calibrate_in_terminal(
         stream.stop()
     if calibration.state["phase"] == "failed":
         raise SourceError(calibration.state["detail"])
-    return calibration.state["result"]
+    return calibration.state
 
 
-def _introduce(design: Design) -> None:
+def print_result(state: messages.Calibration, output: Path | None) -> None:
+    """Print how the earlier model did, where the new one is, its score and the advice."""
+    assert state["result"] is not None
+    result, wearer = state["result"], state.get("wearer")
+    if earlier := result.get("earlier_model"):
+        print(earlier["verdict"])
+    if wearer:
+        print(f"{'Topped up' if state.get('top_up') else 'Calibrated'} {wearer}. {state['detail']}")
+    if output:
+        print(f"Wrote {output}.")
+    print(result["verdict"], *(f"- {tip}" for tip in result["advice"]), sep="\n")
+
+
+def _introduce(plan: Plan) -> None:
     """Print what the calibration involves, and wait for Enter on a terminal."""
-    protocol = design.protocol
+    protocol = plan.design.protocol
     _say(f"{protocol.title}\n\n{textwrap.fill(protocol.introduction, _WIDTH)}\n")
-    labels, minutes = ", ".join(cue.label for cue in protocol.classes), max(1, round(design.total_s / 60))
-    _say(f"{design.trials} trials of {design.seconds:g} s for each of {labels}: about {minutes} min.")
+    _announce(plan)
     _say("Ctrl-C stops, and keeps the trials made so far.")
     if sys.stdin.isatty():
         _say("Press Enter to begin.")
         sys.stdin.readline()
+
+
+def _announce(plan: Plan) -> None:
+    """Print how many trials there will be, with the reason and any warning."""
+    design = plan.design
+    labels, minutes = ", ".join(cue.label for cue in design.protocol.classes), max(1, round(design.total_s / 60))
+    if plan.note:
+        _say(plan.note)
+    trials = f"{'A top-up: ' * plan.top_up}{design.trials} trial{'s' * (design.trials > 1)}"
+    _say(f"{trials} of {design.seconds:g} s for each of {labels}: about {minutes} min.")
+    if warning := too_few_trials(design, design.trials + plan.earlier_trials):
+        _say(f"Warning: {warning}")
+
+
+def _ask(question: str) -> messages.Answer:
+    """Ask until a line of standard input is an answer. The end of the input keeps the trial."""
+    while True:
+        _say(f"  {question} Enter y for yes, r to repeat the trial, or d to drop it.")
+        if answer := _ANSWERS.get(sys.stdin.readline().strip().lower()):
+            return answer
 
 
 def _show(state: messages.Calibration, before: messages.Calibration | None, design: Design) -> None:
@@ -78,7 +123,7 @@ def _show(state: messages.Calibration, before: messages.Calibration | None, desi
         chime(rising=False)
     if state["detail"] and not (before and before["detail"] == state["detail"]):
         _say(state["detail"])
-    if phase == "prepare" and was != "prepare":
+    if phase == "prepare" and not state.get("question") and (was != "prepare" or (before and before.get("question"))):
         _say(f"\nTrial {state['trial']} of {state['trials']}: {state['label']}")
         _say(textwrap.fill(state["cue"] or "", _WIDTH))
     if phase == "trial" and was != "trial":

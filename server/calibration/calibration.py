@@ -5,35 +5,25 @@ import shlex
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ...models.model import Model
-from ...models.score import verdict
-from ...streaming.errors import EmostreamError, RecordingError, SourceError, respell
+from ...streaming.errors import EmostreamError, OptionError, SourceError, respell
 from ...streaming.signal import Chunk, SignalInfo
 from ...streaming.sources.acquisition import Item, Status
 from .. import messages
 from ..pipeline.stream import Stream
-from .advice import advice
+from .advice import advice, too_few_trials
+from .destination import Destination, Plan
 from .session import Design, Session
+from .wearer_destination import WearerDestination
 from .worker import Fit, FitJob, fit_in_worker
 
-RECIPE = "tangent"
+RECIPE = "auto"
 ENDINGS = ("done", "stopped", "failed")
 
 log = logging.getLogger("emostream")
-
-
-@dataclass(frozen=True)
-class Destination:
-    """Where a calibration's trials and model go, and the recipe or population model to fit with."""
-
-    folder: Path
-    """Where the trials are saved."""
-    model: Path
-    recipe: str | None = None
-    population: Path | None = None
 
 
 class Calibration:
@@ -48,7 +38,7 @@ class Calibration:
         stream: Stream,
         protocol_name: str,
         design: Design,
-        destination: Destination,
+        destination: Destination | WearerDestination,
         fit: Fit,
         on_change: Callable[[messages.Calibration], None] | None = None,
         setting_names: Mapping[str, str] | None = None,
@@ -61,8 +51,7 @@ class Calibration:
         with stream.lock:
             if stream.state == "ended":
                 raise SourceError("this stream has ended, so there is nothing to calibrate on. Connect a headset.")
-            if stream.info:
-                self._start_session(stream.info)
+            self.plan = destination.plan(design, None) if stream.info is None else self._start_session(stream.info)
             stream.taps.append(self._on_item)
             self._publish("contact", "Checking that the electrodes have contact.")
 
@@ -80,8 +69,23 @@ class Calibration:
         if self._fitting:
             self._fitting.join()
 
-    def _start_session(self, info: SignalInfo) -> None:
-        self._session = Session(self._design, info, self._destination.folder, self._on_session_change)
+    def answer(self, answer: messages.Answer) -> None:
+        """Answer the question on the trial just made. Raises `OptionError` if there is none."""
+        with self._stream.lock:
+            if self.ended or not (session := self._session) or not session.question:
+                raise OptionError("the calibration is not asking anything. Answer when its state has a question.")
+            try:
+                session.answer(answer)
+                if session.phase == "finished":
+                    self._start_fitting(session)
+            except Exception as error:
+                self._fail(error)
+
+    def _start_session(self, info: SignalInfo) -> Plan:
+        """Start the session, and return the plan for this headset."""
+        plan = self._destination.plan(self._design, info)
+        self._session = Session(plan.design, info, partial(self._destination.open, plan, info), self._on_session_change)
+        return plan
 
     def _on_item(self, item: Item) -> None:
         """Pass the stream's chunks to the session, and fail if the source changes, ends or cannot be used."""
@@ -92,7 +96,8 @@ class Calibration:
                 if self._session.phase == "finished":
                     self._start_fitting(self._session)
             elif isinstance(item, SignalInfo) and self._session is None:
-                self._start_session(item)
+                self.plan = self._start_session(item)
+                self._publish("contact", self.state["detail"])
             elif isinstance(item, SignalInfo) and self._session and item != self._session.info:
                 raise SourceError("the headset came back with other channels or another rate. Start again.")
             elif isinstance(item, Status) and item.state == "ended":
@@ -111,7 +116,7 @@ class Calibration:
     def _start_fitting(self, session: Session) -> None:
         """Close the trials' recording, and start fitting on a thread of its own."""
         self._detach()
-        session.saved.recorder.close()
+        session.saved.close()
         self._publish("fitting", "The trials are saved. Fitting and scoring your model.")
         self._fitting = threading.Thread(target=self._fit_or_fail, args=(session,), name="calibration", daemon=True)
         self._fitting.start()
@@ -125,30 +130,32 @@ class Calibration:
                 self._fail(error)
 
     def _fit_and_use(self, session: Session) -> None:
-        """Fit a model in a worker process without the channels that were mostly bad, and serve it."""
-        destination, dropped = self._destination, session.saved.mostly_bad_channels()
-        pick = ",".join(name for name in session.info.channels if name not in dropped)
-        job = FitJob(
-            session.saved.manifest,
-            destination.model,
-            recipe=destination.recipe or (None if destination.population else RECIPE),
-            population=destination.population,
-            pick=pick if dropped and not destination.population else None,
-            resting_label=self._design.protocol.baseline,
-        )
-        fit_in_worker(self._fit, job, self._cancelled)
-        model = None if self._cancelled.is_set() else Model(destination.model)
+        """Have the destination fit a model in a worker process, and serve it."""
+        design = self.plan.design
+        outcome = self._destination.fit(self.plan, session.saved, self._run, simulated=self._stream.source.simulated)
+        if outcome is None:
+            return
+        model, notes = Model(outcome.model), outcome.notes
+        for label in (cue.label for cue in design.protocol.classes if cue.label not in session.saved.counts):
+            effect = "knows it only from earlier sittings" if label in outcome.counts else "never gives that label"
+            notes = [*notes, f"Every trial of {label} was dropped, so the model {effect}."]
         with self._stream.lock:
-            if model and not self.ended:
+            if not self.ended:
                 self._stream.use(model)
-                score = model.card.score
+                score, dropped = model.card.score, session.saved.mostly_bad_channels()
                 result = messages.CalibrationResult(
-                    model=str(destination.model),
+                    model=str(outcome.model),
                     score=score,
-                    verdict=verdict(score),
-                    advice=advice(score, self._design, dropped),
+                    verdict=model.verdict,
+                    advice=[*notes, *advice(score, design, dropped, min(outcome.counts.values()))],
+                    earlier_model=outcome.earlier_model,
                 )
-                self._publish("done", f"Next time, serve it with --model {shlex.quote(str(destination.model))}", result)
+                self._publish("done", outcome.detail, result)
+
+    def _run(self, job: FitJob) -> bool:
+        """Fit in a worker process, and return False if the calibration was stopped first."""
+        fit_in_worker(self._fit, job, self._cancelled)
+        return not self._cancelled.is_set()
 
     def _fail(self, error: Exception) -> None:
         """End the calibration as failed, and log the error if it is unexpected."""
@@ -170,16 +177,23 @@ class Calibration:
         self._detach()
         if self._session:
             saved = self._session.saved
-            with suppress(RecordingError):
-                saved.recorder.close()
-            if saved.count:
-                command = shlex.join(["emostream", "train", str(saved.manifest), "--recipe", RECIPE, "-o", "me.onnx"])
-                detail += f" Trials saved so far: {saved.count}. To fit on them: {command}"
+            with suppress(EmostreamError, OSError):
+                saved.close()
+            if saved.counts:
+                detail += f" Trials saved so far: {saved.counts.total()}. {self._way_on(saved.manifest)}"
         self._publish(phase, detail)
+
+    def _way_on(self, manifest: Path) -> str:
+        """Return how the saved trials can still be fitted on."""
+        if isinstance(self._destination, WearerDestination):
+            return self._destination.fate_of_trials()
+        command = shlex.join(["emostream", "train", str(manifest), "--recipe", RECIPE, "-o", "me.onnx"])
+        return f"To fit on them: {command}"
 
     def _publish(self, phase: messages.Phase, detail: str, result: messages.CalibrationResult | None = None) -> None:
         """Set `state` from the session and these fields, and publish it."""
-        session, total = self._session, self._design.trials * len(self._design.protocol.classes)
+        session, plan = self._session, self.plan
+        total = plan.design.trials * len(plan.design.protocol.classes)
         running = session if phase in ("contact", "prepare", "trial") else None
         turn = running.turn if running else None
         self.state = messages.Calibration(
@@ -187,7 +201,7 @@ class Calibration:
             stream=self._stream.name,
             phase=phase,
             protocol=self._name,
-            trial=min(session.saved.count + 1, total) if session else 1,
+            trial=min(session.turns_done + 1, total) if session else 1,
             trials=total,
             label=turn.cue.label if turn else None,
             cue=turn.cue.cue if turn else None,
@@ -198,6 +212,11 @@ class Calibration:
             problems=dict(running.problems) if running else {},
             detail=detail,
             result=result,
+            wearer=self._destination.wearer_name,
+            top_up=plan.top_up,
+            warning=too_few_trials(plan.design, plan.design.trials + plan.earlier_trials),
+            note=plan.note,
+            question=running.question if running else None,
         )
         self._stream.hub.publish(self.state)
         if self._on_change:

@@ -11,6 +11,7 @@ from ..toml_file import FilePath, TomlTable, read_toml
 
 FORMAT = 1
 DEFAULT_PROTOCOL = "stress"
+MOST_CLASSES = 20
 _SHIPPED = Path(__file__).parent / "protocols"
 
 Label = Annotated[str, AfterValidator(str.strip), Field(min_length=1, max_length=100, pattern=r"^\w")]
@@ -39,8 +40,15 @@ class Protocol(TomlTable):
     pause: Annotated[float, Field(ge=0, le=600)] = 4.0
     """Seconds before each trial, in which its cue is shown."""
     baseline: str | None = None
-    """The class that a new baseline stands for on another day."""
-    classes: Annotated[tuple[Cue, ...], Field(alias="class", min_length=2, max_length=20)]
+    """The class that a new baseline stands for."""
+    ask: bool = False
+    """Whether to ask after each trial if the feeling came."""
+    classes: Annotated[tuple[Cue, ...], Field(alias="class", min_length=2, max_length=MOST_CLASSES)]
+
+    @property
+    def fewest_trials(self) -> int:
+        """The fewest trials a class with which a perfect score passes the test against chance."""
+        return 4 if len(self.classes) == 2 else 2
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,9 +1,7 @@
 """Serves calibration over HTTP. A client chooses among the server's protocols by name, and never gives a path."""
 
 import logging
-import threading
 from collections.abc import Mapping
-from contextlib import ExitStack
 from typing import Any
 
 from fastapi import APIRouter, HTTPException
@@ -13,43 +11,57 @@ from ...streaming.files.names import next_free_path
 from ...streaming.recordings.recorder import unused_path
 from .. import messages
 from ..config import ServeConfig
-from ..pipeline.stream import Stream
+from ..wearers.wearing import RunningCalibration, Wearing
 from ..web.app import SETTING_NAMES
 from ..web.controls import RequestBody, find_stream
-from .calibration import ENDINGS, Calibration, Destination
-from .protocol import DEFAULT_PROTOCOL, load_protocol, shipped_protocols
+from .calibration import ENDINGS, Calibration
+from .destination import Destination
+from .protocol import DEFAULT_PROTOCOL, Protocol, load_protocol, shipped_protocols
 from .session import DEFAULT_SECONDS, DEFAULT_TRIALS, Design
+from .wearer_destination import WearerDestination
+from .wearer_protocols import usual_protocol
 from .worker import Fit
 
 log = logging.getLogger("emostream")
 
 
 class CalibrationBody(RequestBody):
-    protocol: str = DEFAULT_PROTOCOL
-    trials: int = DEFAULT_TRIALS
+    protocol: str | None = None
+    """By default the wearer's, or else stress."""
+    trials: int | None = None
+    """By default one a class for a top-up, and otherwise five."""
     seconds: float = DEFAULT_SECONDS
     adapt: bool = False
     """Start from the stream's model, as a population model."""
     seed: int | None = None
+    top_up: bool | None = None
+    """False asks for a whole calibration of a wearer who could top up."""
+    ask: bool = False
+    """Wait for an answer after each trial, if the protocol asks whether the feeling came."""
 
 
-def calibration_routes(fit: Fit, streams: Mapping[str, Stream], config: ServeConfig, stack: ExitStack) -> APIRouter:
-    """Return the routes that list protocols, and start, show and stop a stream's calibration."""
+class AnswerBody(RequestBody):
+    answer: messages.Answer
+
+
+def calibration_routes(fit: Fit, wearings: Mapping[str, Wearing], config: ServeConfig) -> APIRouter:
+    """Return the routes that list protocols, and start, show, answer and stop a stream's calibration."""
     paths = shipped_protocols() | {path.stem: path for path in config.protocol}
     protocols = {name: load_protocol(path) for name, path in paths.items()}
-    calibrations: dict[str, Calibration] = {}
-    starting = threading.Lock()
     router = APIRouter(prefix="/api")
 
-    @stack.callback
-    def stop_all() -> None:
-        for calibration in calibrations.values():
-            calibration.stop()
+    def latest(name: str) -> RunningCalibration:
+        if (calibration := find_stream(wearings, name).calibration) is None:
+            raise HTTPException(404, "this stream has had no calibration since it started or its wearer changed.")
+        return calibration
 
-    def latest(name: str) -> Calibration:
-        if find_stream(streams, name).name not in calibrations:
-            raise HTTPException(404, "this stream has not been calibrated since the server started.")
-        return calibrations[name]
+    def choose_protocol(wearing: Wearing, name: str | None) -> tuple[str, Protocol]:
+        usual = usual_protocol(wearing.wearer.read()) if wearing.wearer else None
+        if usual and name in (None, usual[0]) and name not in protocols:
+            return usual
+        if (name := DEFAULT_PROTOCOL if name is None else name) not in protocols:
+            raise HTTPException(422, f"there is no such protocol. Choose from {', '.join(protocols)}.")
+        return name, protocols[name]
 
     @router.get("/protocols")
     def list_protocols() -> dict[str, Any]:
@@ -58,31 +70,57 @@ def calibration_routes(fit: Fit, streams: Mapping[str, Stream], config: ServeCon
             "title": True,
             "introduction": True,
             "pause": True,
+            "ask": True,
             "classes": {"__all__": {"label", "cue", "task", "takes_media"}},
         }
-        return {"protocols": [{"name": name, **each.model_dump(include=shown)} for name, each in protocols.items()]}
+        return {
+            "protocols": [
+                {"name": name, **each.model_dump(include=shown), "fewest_trials": each.fewest_trials}
+                for name, each in protocols.items()
+            ]
+        }
 
     @router.post("/streams/{name}/calibration")
     def start(name: str, body: CalibrationBody | None = None) -> messages.Calibration:
         """Start a calibration. Follow it here, or by WebSocket messages of the type calibration."""
-        stream, body = find_stream(streams, name), body or CalibrationBody()
-        if body.protocol not in protocols:
-            raise HTTPException(422, f"there is no such protocol. Choose from {', '.join(protocols)}.")
-        protocol, population = protocols[body.protocol], stream.model if body.adapt else None
-        if body.adapt and population is None:
-            raise OptionError("this stream has no model to adapt. Serve one, or leave out `adapt`.")
-        if population:
-            protocol = protocol.labelled_as(population.classes)
-        design = Design(protocol, body.trials, body.seconds, body.seed, population and population.extraction)
-        with starting:
-            if name in calibrations and not calibrations[name].ended:
+        wearing, body = find_stream(wearings, name), body or CalibrationBody()
+        stream = wearing.stream
+        with stream.lock:
+            protocol_name, protocol = chosen = choose_protocol(wearing, body.protocol)
+            if body.adapt and stream.model is None:
+                raise OptionError("this stream has no model to adapt. Serve one, or leave out `adapt`.")
+            if body.top_up and wearing.wearer is None:
+                raise OptionError("nobody is chosen whose trials to add to. Choose a wearer, or leave out `top_up`.")
+            trials = DEFAULT_TRIALS if body.trials is None else body.trials
+            design = Design(protocol, trials, body.seconds, body.seed, ask=body.ask)
+            if wearing.calibrating:
                 raise OptionError("this stream is being calibrated already. Stop that first.")
-            folder = next_free_path(unused_path(config.data_dir / "calibrations", name).with_suffix(""))
-            destination = Destination(folder, folder / f"{folder.name}.onnx", population=population and population.path)
-            calibrations[name] = Calibration(
-                stream, body.protocol, design, destination, fit, _log_ending, SETTING_NAMES
-            )
-            return calibrations[name].state
+            # A wearer's own model has seen their earlier trials, so adapting it would leak them into the score.
+            population = stream.model if body.adapt and not wearing.serves_own_model else None
+            if wearing.wearer:
+                destination = WearerDestination(
+                    wearing.store,
+                    wearing.wearer,
+                    chosen,
+                    body.trials,
+                    whole=body.top_up is False,
+                    population=population,
+                    on_sitting=wearing.begin_sitting,
+                )
+            else:
+                folder = next_free_path(unused_path(config.data_dir / "calibrations", name).with_suffix(""))
+                destination = Destination(folder, folder / f"{folder.name}.onnx", population=population)
+            calibration = Calibration(stream, protocol_name, design, destination, fit, _log_ending, SETTING_NAMES)
+            wearing.calibration = calibration
+            return calibration.state
+
+    @router.post("/streams/{name}/calibration/answer")
+    def answer(name: str, body: AnswerBody) -> messages.Calibration:
+        """Answer the calibration's question: the feeling came, or the trial is to be repeated or dropped."""
+        if (calibration := find_stream(wearings, name).calibration) is None:
+            raise OptionError("no calibration is running, so nothing is being asked. Start one with `ask`.")
+        calibration.answer(body.answer)
+        return calibration.state
 
     @router.get("/streams/{name}/calibration")
     def state(name: str) -> messages.Calibration:

@@ -13,6 +13,7 @@ from ...streaming.extraction.preprocessor import Preprocessing, Segment, WindowQ
 from ...streaming.extraction.quality import Problem
 from ...streaming.settings import DEFAULT_WINDOW_S, Extraction
 from ...streaming.signal import Chunk, SignalInfo
+from ..messages import Answer
 from .protocol import Protocol
 from .schedule import Turn, hard_sum, shuffled_turns
 from .trials import SavedTrials
@@ -44,6 +45,8 @@ class Design:
     seed: int | None = None
     population: Extraction | None = None
     """The extraction of the model to adapt, if there is one."""
+    ask: bool = False
+    """Whether somebody is there to answer, if the protocol asks after each trial whether the feeling came."""
 
     def __post_init__(self) -> None:
         shortest_s = (self.population.window_s if self.population else DEFAULT_WINDOW_S) + 1
@@ -61,18 +64,25 @@ class Design:
 
 
 class Session:
-    """Steps through the contact check, the pauses and the trials, and saves the good trials in `folder`.
+    """Steps through the contact check, the pauses and the trials, and saves the good trials.
 
-    `on_change` is called at each change of phase, and each second.
+    `saving` is a folder for them, or a function that starts saving them elsewhere. `on_change` is called at each change
+    of phase, and each second.
     """
 
-    def __init__(self, design: Design, info: SignalInfo, folder: Path, on_change: Callable[[], None]) -> None:
+    def __init__(
+        self, design: Design, info: SignalInfo, saving: Path | Callable[[], SavedTrials], on_change: Callable[[], None]
+    ) -> None:
         if not info.named:
             raise MismatchError("the source has no electrode names, which a model needs. Name them with --channels.")
         self.phase: _Phase = "contact"
         self.detail = "Checking that the electrodes have contact."
         self.problems: dict[str, Problem] = {}
         self.prompt: str | None = None
+        self.question: str | None = None
+        """What the wearer is asked about the trial just made. Nothing advances until `answer` is called."""
+        self.turns_done = 0
+        """How many trials have been saved or dropped."""
         self.length_s = self.remaining_s = 0.0
         """The length of this phase, and how much of it is left."""
         self.info, self._design, self._on_change = info, design, on_change
@@ -90,12 +100,14 @@ class Session:
         self._rate_suspect = False
         self._lost_s = 0.0  # in this phase's gaps
         self._windows: list[WindowQuality] = []
-        self.saved = SavedTrials(folder, info)
+        self._made: tuple[float, float, list[WindowQuality]] | None = None  # the trial that is asked about
+        self._unrecorded = False
+        self.saved = SavedTrials(saving, info) if isinstance(saving, Path) else saving()
 
     @property
     def turn(self) -> Turn | None:
-        """The trial that is coming or under way."""
-        return self.turns[self.saved.count] if self.phase in ("prepare", "trial") else None
+        """The trial that is coming, under way or asked about."""
+        return self.turns[self.turns_done] if self.phase in ("prepare", "trial") else None
 
     def push(self, chunk: Chunk, segments: Iterable[Segment], end_s: float, *, rate_suspect: bool = False) -> None:
         """Record a chunk, and advance the session by each window that ends in its `segments`.
@@ -103,17 +115,36 @@ class Session:
         `end_s` is the stream's time at the end of the chunk. No trial counts while `rate_suspect`, since a model would
         learn the wrong bands.
         """
+        if self.question:  # The wait has no limit, so it is left out of the recording.
+            self._unrecorded = True
+            return
         self._rate_suspect, rate_hz = rate_suspect, self.info.rate_hz
         # A manifest counts only the samples that are in its recording, so the session keeps that recording's time.
-        self.saved.recorder.write(replace(chunk, dropped=0))
+        self.saved.recorder.write(replace(chunk, dropped=0, gap=chunk.gap or self._unrecorded))
+        self._unrecorded = False
         offset_s = end_s - self.saved.recorder.seconds
         self._lost_s += chunk.lost / rate_hz
         for window in (segment.window for segment in segments if segment.window):
             end = round((window.t - offset_s) * rate_hz)
-            if self.phase != "finished" and end >= self._extraction.window:
+            if self.phase != "finished" and not self.question and end >= self._extraction.window:
                 # In a gap the radio is at fault, and the wearer should not be told to adjust an electrode.
                 problems = {} if window.reason == "gap" else window.problems
                 self._advance(replace(window, t=end / rate_hz, problems=problems))
+
+    def answer(self, answer: Answer) -> None:
+        """Save, repeat or drop the trial that was asked about."""
+        assert self._made is not None and self.turn is not None
+        made, self._made, self.question = self._made, None, None
+        now_s = self.saved.recorder.seconds
+        if answer == "repeat":
+            self._prepare_trial(now_s, "That trial will be repeated.")
+        elif answer == "drop":
+            self._next_turn(now_s, "That trial is dropped.")
+        else:
+            self.saved.add(self.turn, *made)
+            self._next_turn(now_s, "")
+        self.remaining_s = self.length_s
+        self._on_change()
 
     def _advance(self, window: WindowQuality) -> None:
         """Advance the current phase by one window, and update the countdown and the arithmetic prompt."""
@@ -169,12 +200,21 @@ class Session:
                 self._accept_trial(window.t)
 
     def _accept_trial(self, now_s: float) -> None:
-        """Save the trial, and go on to the next one or finish."""
+        """Save the trial and go on, or first ask whether the feeling came."""
         assert self.turn is not None
-        self.saved.add(self.turn, self._since_s, now_s, self._windows)
         self._failed_tries = 0
-        if self.saved.count < len(self.turns):
-            self._prepare_trial(now_s, "")
+        if self._design.ask and self._design.protocol.ask:
+            self._made, self.question = (self._since_s, now_s, self._windows), f"Did you feel {self.turn.cue.label}?"
+            self._enter_phase("prepare", now_s, 0.0)
+        else:
+            self.saved.add(self.turn, self._since_s, now_s, self._windows)
+            self._next_turn(now_s, "")
+
+    def _next_turn(self, now_s: float, detail: str) -> None:
+        """Go on to the next trial, or finish."""
+        self.turns_done += 1
+        if self.turns_done < len(self.turns):
+            self._prepare_trial(now_s, detail)
         else:
             self._enter_phase("finished", now_s, 0.0)
 

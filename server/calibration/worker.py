@@ -1,6 +1,7 @@
 """Fits a model in a worker process, so that streams go on and the server never loads the training libraries."""
 
 import multiprocessing
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -20,6 +21,7 @@ class FitJob:
     manifest: Path
     output: Path
     recipe: str | None
+    """None is the population model's, or else calibration's own."""
     population: Path | None
     pick: str | None
     resting_label: str | None
@@ -27,6 +29,9 @@ class FitJob:
 
 Fit = Callable[[FitJob], None]
 """Writes the job's model. It has to be a function at the top of a module, for another process to find."""
+
+RunFit = Callable[[FitJob], bool]
+"""Has the job's model written, and returns False if that was cancelled."""
 
 
 def fit_in_worker(fit: Fit, job: FitJob, cancelled: threading.Event) -> None:
@@ -55,8 +60,16 @@ def fit_in_worker(fit: Fit, job: FitJob, cancelled: threading.Event) -> None:
 def _work(fit: Fit, job: FitJob, answer: Connection) -> None:
     """Run in the worker: fit, and send back an error's text, or an empty one on success."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to deal with.
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
     try:
         fit(job)
         answer.send("")
     except EmostreamError as error:
         answer.send(str(error))
+
+
+def _exit_with_parent() -> None:
+    """End the worker if its parent is killed, so that it leaves no model that nobody will store or erase."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

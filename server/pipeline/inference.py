@@ -7,7 +7,6 @@ from typing import get_args
 
 from ...models.model import Model
 from ...models.predictor import Prediction, Predictor
-from ...models.score import verdict
 from ...streaming.errors import MismatchError
 from ...streaming.extraction.extractor import check_signal
 from ...streaming.extraction.preprocessor import Preprocessing
@@ -39,6 +38,7 @@ class Inference:
         self.mismatch = ""
         """Why the source does not fit the model, if it does not."""
         self.skipped = 0
+        self._next_seq = 0  # kept while there is no model
         self._name, self._hub, self._acquisition, self._stopping = name, hub, acquisition, stopping
         self._min_confidence, self._clock = min_confidence, clock
         metrics = hub.metrics
@@ -52,8 +52,13 @@ class Inference:
         """A sentence for the stream's status while windows are being skipped, or else an empty one."""
         return _CANNOT_KEEP_UP if self.predictor and self._shedder.skipped_lately else ""
 
-    def use(self, model: Model, baseline: Floats | None) -> None:
-        """Change the model, and keep `seq` rising. If the source is connected, call `connect` next."""
+    def use(self, model: Model | None, baseline: Floats | None) -> None:
+        """Change or drop the model, and keep `seq` rising. If the source is connected, call `connect` next."""
+        if self.predictor:
+            self._next_seq = self.predictor.next_seq
+        if model is None:
+            self.predictor = None
+            return
         self._settings = Preprocessing.of(model.extraction)
         self._shedder = LoadShedder(model.extraction.hop_s, self._clock)
         self.predictor = Predictor(
@@ -61,7 +66,7 @@ class Inference:
             baseline=baseline,
             min_confidence=self._min_confidence,
             simulated=self._acquisition.source.simulated,
-            first_seq=self.predictor.next_seq if self.predictor else 0,
+            first_seq=self._next_seq,
         )
 
     def connect(self, signal: SharedPreprocessing) -> None:
@@ -70,10 +75,13 @@ class Inference:
         if self.predictor is None:
             return
         try:
-            check_signal(signal.info, self.predictor.model.extraction)
+            model = self.predictor.model.for_signal(signal.info)
+            check_signal(signal.info, model.extraction)
         except MismatchError as error:
             self.mismatch = f"the source does not fit the model: {error}"
             return
+        if model is not self.predictor.model:  # A baseline belongs to one variant of the starter.
+            self.use(model, None)
         self.predictor.restart([*signal.earlier(self._settings), *signal.latest(self._settings)])
 
     def publish_predictions(self, signal: SharedPreprocessing, arrived_at: float) -> Iterator[Prediction]:
@@ -101,8 +109,9 @@ class Inference:
             channels=list(model.card.channels),
             window=model.card.window_s,
             hop=model.card.hop_s,
-            verdict=verdict(model.card.score),
+            verdict=model.verdict,
             baseline=self.predictor.baseline_state,
+            starter=model.is_starter,
         )
 
     def _admit(self, index: int) -> bool:

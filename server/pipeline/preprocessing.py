@@ -48,6 +48,13 @@ class SharedPreprocessing:
         self._recent.clear()
         self._behind.clear()
 
+    def forget_past(self) -> None:
+        """Discard the cleaned signal too, so that a reader who starts now gets none of what has come so far."""
+        self.discard_recent()
+        for run in self._runs.values():
+            run.latest = []
+            run.earlier.clear()
+
     def _run(self, settings: Preprocessing) -> "_Run":
         """Return the run with these settings, brought up to date. One that raises is not kept."""
         if run := self._runs.get(settings):

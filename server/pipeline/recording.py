@@ -20,6 +20,11 @@ class RecordingSwitch:
         self._recorder = RollingRecorder(lambda: unused_path(folder, stream_name))
 
     @property
+    def path(self) -> Path | None:
+        """The file that is being written, if one is."""
+        return self._recorder.path
+
+    @property
     def file_name(self) -> str | None:
         """The name of the file that is being written, if one is."""
         return self._recorder.path.name if self._recorder.path else None

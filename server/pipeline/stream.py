@@ -3,8 +3,9 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from ...models.model import Model
 from ...models.predictor import Prediction
@@ -54,6 +55,12 @@ class Stream:
         self.lock = FairLock()
         """Held while an item is processed."""
         self.taps: list[Tap] = []
+        self.predictions: list[Prediction] = []
+        """Those of the latest chunk, for the taps."""
+        self.wearer: str | None = None
+        self.wearer_notice = ""
+        """Why the wearer's model is not served, if it is not. Set this and `wearer` within `one_status`."""
+        self._status_held = False
         self._acquisition = Acquisition(source)
         self._stopping = threading.Event()
         self._inference = Inference(name, hub, self._acquisition, self._stopping, min_confidence, clock)
@@ -93,6 +100,11 @@ class Stream:
         """The model in use, if there is one."""
         return self._inference.predictor.model if self._inference.predictor else None
 
+    @property
+    def recording_path(self) -> Path | None:
+        """The file that is being recorded to, if there is one."""
+        return self._recording.path
+
     def start(self) -> None:
         """Start acquiring and processing."""
         self._acquisition.start()
@@ -108,8 +120,25 @@ class Stream:
             with self.lock:
                 self._recording.stop()
 
-    def use(self, model: Model, baseline: Floats | None = None) -> None:
-        """Change the model. The new one starts on the recent signal, so subscribers miss nothing."""
+    @contextmanager
+    def one_status(self) -> Iterator[None]:
+        """Hold the lock, and publish one status for all that the block changes."""
+        with self.lock:
+            was_held, self._status_held = self._status_held, True
+            try:
+                yield
+            finally:
+                self._status_held = was_held
+                self._publish_status()
+
+    def discard_signal(self) -> None:
+        """Forget the signal so far, so that the next model to be used starts on none of it."""
+        with self.lock:
+            if self.signal:
+                self.signal.forget_past()
+
+    def use(self, model: Model | None, baseline: Floats | None = None) -> None:
+        """Change or drop the model. The new one starts on the recent signal, so subscribers miss nothing."""
         with self.lock:
             self._inference.use(model, baseline)
             if self.signal:
@@ -150,6 +179,13 @@ class Stream:
             if on and self._recording.failure:
                 raise RecordingError(self._recording.failure)
             return self._recording.file_name or ending
+
+    def restart_recording(self) -> None:
+        """Finish the file that is being recorded, if there is one, and go on in another."""
+        with self.lock:
+            if self._recording.path:
+                self._recording.stop()
+                self._recording.start(self.seconds)
 
     def _run(self) -> None:
         """Process the source's items until the stream is stopped."""
@@ -214,7 +250,7 @@ class Stream:
         """Classify a chunk first, for the sake of latency. Then record and measure it, even if the model failed."""
         assert self.signal is not None and self._loss is not None
         self.signal.add(chunk)
-        predictions: list[Prediction] = []
+        predictions = self.predictions = []
         try:
             predictions.extend(self._inference.publish_predictions(self.signal, arrived_at))
         finally:
@@ -257,17 +293,19 @@ class Stream:
             state, detail = "error", fault
         notices = [detail]
         if state == "live":
-            notices.append(self._inference.notice)
+            notices += [self._inference.notice, self.wearer_notice]
             if self._loss and self._loss.is_high:
                 notices.append(HIGH_LOSS_ADVICE)
         return state, " ".join(filter(None, (*notices, self._recording.failure)))
 
     def _publish_status(self) -> None:
         """Publish a status if anything in it has changed. A change in `loss` alone waits some seconds."""
+        if self._status_held:
+            return
         state, detail = self._state_and_detail()
         info, predictor, loss = self.info, self._inference.predictor, self._loss.share if self._loss else 0.0
         baseline = predictor and predictor.baseline_state
-        current = (state, detail, info, predictor, baseline, self._recording.file_name)
+        current = (state, detail, info, predictor, baseline, self._recording.file_name, self.wearer)
         if current == self._announced:
             if loss == self._announced_loss:
                 return
@@ -294,5 +332,6 @@ class Stream:
                 recording=self._recording.file_name,
                 skipped=self._inference.skipped,
                 loss=loss,
+                wearer=self.wearer,
             )
         )

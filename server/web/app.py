@@ -25,6 +25,7 @@ SETTING_NAMES = {
     "--seconds": "seconds",
     "--channels": "the server's channels setting",
     "--rate": "the server's rate setting",
+    "--data-dir": "data folder to the server",
     "--baseline": "the server's baseline setting",
 }
 """What the caller of a route calls each flag: a field of the request's body, or a setting of the server."""

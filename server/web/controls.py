@@ -1,15 +1,24 @@
-"""The routes that act on a stream: a baseline, a marker and recording."""
+"""The routes that act on a stream: the starter model, a baseline, a marker and recording."""
 
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, ConfigDict, Field
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
+from ...models.baseline import expected_baseline
+from ...models.model import Model
+from ...models.score import Score
+from ...models.starter import STARTER, open_model
+from ...streaming.errors import OptionError
+from ...streaming.extraction.extractor import check_signal
 from ..pipeline.stream import Stream
 from .app import unknown_stream_detail
 
 MAX_LABEL = 1000
+
+PerStream = TypeVar("PerStream")
 
 
 class RequestBody(BaseModel):
@@ -26,17 +35,39 @@ class MarkerBody(RequestBody):
     label: Annotated[str, Field(min_length=1, max_length=MAX_LABEL)] = "marker"
 
 
-def find_stream(streams: Mapping[str, Stream], name: str) -> Stream:
-    """Return the stream called `name`, or raise a 404."""
+class StarterInfo(TypedDict):
+    """The starter model as it is for one stream's electrodes."""
+
+    classes: list[str]
+    channels: list[str]
+    score: Score | None
+    verdict: str
+    baseline_seconds: float
+
+
+def find_stream(streams: Mapping[str, PerStream], name: str) -> PerStream:
+    """Return what is kept for the stream called `name`, or raise a 404."""
     if name not in streams:
         raise HTTPException(404, unknown_stream_detail(name))
     return streams[name]
 
 
 def control_routes(streams: Mapping[str, Stream]) -> APIRouter:
-    """Return the routes under ``/api/streams/{name}`` that take a baseline, add a marker and control recording."""
+    """Return the routes under ``/api/streams/{name}`` for the starter model, baselines, markers and recording."""
     # These are plain functions, which FastAPI runs off the event loop: they wait for the stream's lock.
     router = APIRouter(prefix="/api/streams/{name}")
+
+    @router.get("/starter")
+    def show_starter(name: str) -> StarterInfo:
+        """What the starter model would be on this stream's electrodes. Nothing changes."""
+        return _describe_starter(_starter_for(find_stream(streams, name)))
+
+    @router.post("/starter")
+    def use_starter(name: str) -> StarterInfo:
+        """Serve the starter model. Its predictions are withheld until a baseline is taken."""
+        stream = find_stream(streams, name)
+        stream.use(starter := _starter_for(stream))
+        return _describe_starter(starter)
 
     @router.post("/baseline")
     def take_baseline(name: str, body: BaselineBody | None = None) -> dict[str, float]:
@@ -61,3 +92,22 @@ def control_routes(streams: Mapping[str, Stream]) -> APIRouter:
         return {"file": find_stream(streams, name).record(False)}
 
     return router
+
+
+def _starter_for(stream: Stream) -> Model:
+    """Return the starter model for a stream's signal, or raise an error that says why there is none."""
+    if (info := stream.info) is None:
+        raise OptionError("the source has not connected, so its electrodes are not known. Check the headset.")
+    starter = open_model(STARTER).for_signal(info)
+    check_signal(info, starter.extraction)
+    return starter
+
+
+def _describe_starter(starter: Model) -> StarterInfo:
+    return StarterInfo(
+        classes=list(starter.classes),
+        channels=list(starter.card.channels),
+        score=starter.card.score,
+        verdict=starter.verdict,
+        baseline_seconds=expected_baseline(starter).seconds,
+    )

@@ -38,7 +38,7 @@ def test_over_http_the_new_model_goes_live_for_the_same_subscriber(server):
         assert result["score"] == status["score"]
         assert (result["score"]["above_chance"], result["score"]["chance"], result["advice"]) == (True, 0.5, [])
         assert subscriber.first("prediction", seq=0)["label"] in ("rest", "stress")
-        assert Model(server.folder / result["model"]).card.recipe == "tangent"
+        assert Model(server.folder / result["model"]).card.recipe == "auto"
 
         # Calibrating again, the live model follows the cues, and its successor takes over without a break in seq.
         server.post("/api/streams/a/calibration", json={"seconds": 15, "trials": 2})
