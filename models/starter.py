@@ -37,7 +37,9 @@ def stand_ins(wanted: Sequence[str], available: Sequence[str]) -> tuple[str, ...
 
     apart = _distances_between(wanted, available)
     rows, columns = linear_sum_assignment(np.where(apart > _FARTHEST_STAND_IN, len(wanted), apart**2))
-    return tuple(available[column] for column in columns) if apart[rows, columns].max() <= _FARTHEST_STAND_IN else None
+    if apart[rows, columns].max() > _FARTHEST_STAND_IN:
+        return None
+    return tuple(available[int(column)] for column in columns)
 
 
 class StarterModel(Model):

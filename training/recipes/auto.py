@@ -20,6 +20,7 @@ PRIOR = "prior"
 _PREFERENCE = {SHAPE: 1.0, POWER: 0.1}
 _OTHER_PREFERENCE = 0.2
 _LEAST_ALIGNMENT = 0.05
+_PRIOR_SHARE = 0.5  # of what a prior could explain. The wearer's own trials are left the rest.
 
 
 class Auto(Tangent):
@@ -40,7 +41,8 @@ class Auto(Tangent):
     def adapt(self, population: Classifier, known: np.ndarray, examples: Examples) -> Classifier:
         """Fit on the wearer's trials and any that the population model keeps, starting from any weights it keeps."""
         kept, own = population.kept, TrialMeans.of(examples)
-        trials, multipliers = with_population(own, kept, known) if "means" in kept else (own, np.ones(len(own.labels)))
+        alone = own, np.full(len(own.labels), 2.0)
+        trials, multipliers = with_population(own, kept, known) if "means" in kept else alone
         return self._regress(examples, trials, multipliers, kept[PRIOR][:, known] if PRIOR in kept else None)
 
     def _regress(self, examples: Examples, trials: TrialMeans, multipliers: Floats, prior: Floats | None) -> Classifier:
@@ -56,10 +58,9 @@ class Auto(Tangent):
         shares /= shares.sum()
         weights = np.zeros((trials.means.shape[1], len(examples.classes)))
         if prior is not None:
-            weights += _prior_gain(trials.means @ prior, trials.targets) * prior
-        coefficients = multipliers[:, None] * dual_coefficients(
-            np.tensordot(shares, kernels, 1), self.options.ridge, trials.targets - trials.means @ weights
-        )
+            weights += _PRIOR_SHARE * _prior_gain(trials.means @ prior, trials.targets) * prior
+        blended, unexplained = np.average(kernels, axis=0, weights=shares), trials.targets - trials.means @ weights
+        coefficients = multipliers[:, None] * dual_coefficients(blended, self.options.ridge, unexplained)
         for share, view in zip(shares, views, strict=True):
             weights += share * view.weights(coefficients)
         kept = vars(trials) | ({} if prior is None else {PRIOR: prior})

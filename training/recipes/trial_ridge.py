@@ -85,4 +85,4 @@ def half_standardising_scale(centred: Floats) -> Floats:
 
 def dual_coefficients(kernel: Floats, ridge: float, targets: Floats) -> Floats:
     """Solve a kernel ridge regression, and return a coefficient for each trial and target."""
-    return np.linalg.solve(kernel + ridge * np.eye(len(kernel)), targets)
+    return np.asarray(np.linalg.solve(kernel + ridge * np.eye(len(kernel)), targets), np.float64)

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.stats import ttest_1samp
 
 from ...models.card import Baseline, Card
-from ...models.score import Score
 from ...streaming.electrodes import MONTAGES
 from ...streaming.signal import Floats
 from ..evaluation.cross_validation import Outcome
@@ -19,7 +18,7 @@ from .labs import BASELINE_S, CLASSES, REST, load_lab, starter_fitter
 from .weights import fit_starter, mirrored, outcomes_of
 
 STARTER_MONTAGES = {
-    "cap": tuple(["Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"]),
+    "cap": (*MONTAGES["daisy"], "Fz", "Cz", "Pz"),
     **{name: MONTAGES[name] for name in ("daisy", "epoc", "cyton", "unicorn", "crown", "insight", "muse")},
     # For a headset that lacks an electrode, or is wired by hand.
     "front": ("Fp1", "Fp2", "F7", "F8"),
@@ -49,11 +48,9 @@ def build_starter(data: Path, channels: tuple[str, ...]) -> tuple[Card, bytes]:
         doubt = "" if _p_value(accuracies[-1], advantages[-1]) < SIGNIFICANCE else ", no better than chance"
         findings.append(f"{accuracies[-1].mean():.0%} from {source} to {target}{doubt}")
     p_value = _p_value(np.concatenate(accuracies), np.concatenate(advantages))
-    score = Evaluation("auto", "lab", fitter.extraction, outcomes).score() | {
-        "accuracy": float(np.mean([each.mean() for each in accuracies])),
-        "p_value": p_value,
-        "above_chance": p_value < SIGNIFICANCE,
-    }
+    score = Evaluation("auto", "lab", fitter.extraction, outcomes).score()
+    score["accuracy"] = float(np.mean([each.mean() for each in accuracies]))
+    score["p_value"], score["above_chance"] = p_value, p_value < SIGNIFICANCE
     first, second = labs.values()
     fitted = fit_starter(fitter, first + second)
     card = Card(
@@ -62,7 +59,7 @@ def build_starter(data: Path, channels: tuple[str, ...]) -> tuple[Card, bytes]:
         recipe=fitter.recipe.name,
         options=fitter.recipe.options.model_dump(mode="json"),
         dataset=" and ".join(labs),
-        score=Score(**score),
+        score=score,
         note=f"It scored {', and '.join(findings)}. It can fail outright on a new wearer or headset.",
         credits=CREDITS,
         smoothing_s=fitted.smoothing_s,

@@ -16,7 +16,7 @@ from emostream.training.evaluation.cross_validation import Protocol, cross_valid
 from emostream.training.evaluation.metrics import Evaluation
 from emostream.training.fitting.plan import make_plans
 from emostream.training.fitting.request import Request
-from emostream.training.recipes import make_recipes, tangent
+from emostream.training.recipes import make_recipes, trial_ridge
 from emostream.training.recipes.base import Examples
 from support.studies import run, write_manifest
 
@@ -44,7 +44,7 @@ def test_adapting_equals_a_ridge_with_shared_and_personal_weights():
 
 
 def test_a_very_large_set_is_pooled(monkeypatch):
-    monkeypatch.setattr(tangent, "_MOST_TRIALS", 12)
+    monkeypatch.setattr(trial_ridge, "_MOST_TRIALS", 12)
     kept = make_recipes(["tangent"], {}, 0)[0].fit(examples(3)).kept
     assert 6 <= len(kept["means"]) <= 12
     assert len(set(zip(kept["people"], kept["labels"], strict=True))) == 6
