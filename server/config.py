@@ -8,7 +8,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, model_validator
 
-from ..models.starter import STARTER
 from ..streaming.errors import OptionError
 from ..streaming.files.text import read_text
 from .access import Access, host_name, is_loopback, parse_origin
@@ -36,6 +35,8 @@ def _source_tables(value: Any) -> list[object]:
 
 def _keep_starter(value: object, resolve: Callable[[object], Path | None]) -> Path | None:
     """Resolve a model's path, but leave ``starter`` as it is unless a file of that name lies beside the TOML file."""
+    from ..models.starter import STARTER  # A gateway shares this module, and loads no model.
+
     path = resolve(value)
     return STARTER if path and str(value) == str(STARTER) and not path.is_file() else path
 

@@ -37,6 +37,14 @@ def test_its_calibration_still_trains(release, tmp_path):
     assert (score["trials"], score["coverage"]) == (len(manifest.read_text().splitlines()) - 1, 1)
 
 
+def test_its_calibration_can_be_taken_in_as_a_wearers(release, tmp_path):
+    folder = release / "calibrated-trials"
+    wearer = json.loads(run("wearers", "add", "Sam", folder, "--json", "--data-dir", tmp_path).out)
+    trials = len((folder / "manifest.csv").read_text().splitlines()) - 1
+    assert (wearer["trials"], wearer["score"]["trials"], wearer["days"]) == (trials, trials, 1)
+    assert (wearer["protocol"], wearer["last_day"] is not None) == ("stress", True)
+
+
 def test_every_flag_route_and_field_is_still_offered(release):
     released = set(json.loads((release / "surface.json").read_text()))
     offered = set()

@@ -144,18 +144,20 @@ class _Merger:
         earlier = merged.model_for(anchor.info)
         protocol = renamed = found[1]
         own_labels = [trial.label for sitting in self._sittings for trial in sitting.trials]
-        for labels in (own_labels, earlier.classes if earlier else ()):
+        for names in (own_labels, earlier.classes if earlier else ()):  # The last that names every class counts.
             with suppress(OptionError):
-                renamed = protocol.labelled_as(labels)
+                renamed = protocol.labelled_as(names)
         adapts = earlier and set(earlier.classes) == {cue.label for cue in renamed.classes}
         population = open_population(earlier, self._path_of) if adapts else None
         population = population and population.for_signal(anchor.info)
         method = Method(class_names(protocol, renamed), renamed.baseline, population=population)
         sittings, self.notes = readable(merged.sittings, self._path_of)
-        suited = {sitting.id for sitting in method.select(sittings, anchor).sittings}
-        if not (targets := [sitting for sitting in sittings if sitting.id in suited]):
+        labels = {each.id: {one.label for one in each.trials} for each in method.select(sittings, anchor).sittings}
+        if not (suited := [sitting for sitting in sittings if sitting.id in labels]):
             return None
-        selection = method.select(sittings, targets[-1])
+        # The offset of a sitting with one class, such as a stated feeling, is too uncertain to serve from.
+        target = max(reversed(suited), key=lambda sitting: len(labels[sitting.id]) > 1)
+        selection = method.select(sittings, target)
         self.notes += selection.notes
         if len(selection.counts) < 2:
             return None

@@ -39,6 +39,7 @@ def summarise(record: Record) -> WearerSummary:
     sittings = [sitting for sitting in record.sittings if sitting.trials]
     model, scores = record.model_for(None), {each.sitting: each.score for each in record.models}
     latest = record.sitting(model.sitting) if model else next(reversed(sittings), None)
+    protocols = [sitting.protocol_name for sitting in (*sittings, latest) if sitting and sitting.protocol_name]
     days = [sitting.day for sitting in sittings if sitting.day]
     return WearerSummary(
         name=record.name,
@@ -46,7 +47,7 @@ def summarise(record: Record) -> WearerSummary:
         days=len({sitting.day or sitting.id for sitting in sittings}),
         trials=len(record.trials),
         score=model.score if model else None,
-        protocol=latest.protocol_name if latest else None,
+        protocol=protocols[-1] if protocols else None,
         channels=model.channels if model else latest.channels if latest else [],
         last_day=max(days).isoformat() if days else None,
         track_record=track_record(record.trials),

@@ -24,6 +24,7 @@ def sit(
     suspect=lambda t: False,
     design=DESIGN,
     earlier_samples=0,
+    answer=lambda t, session: None,
 ):
     """Gives the session, what it showed as (t, phase, label, prompt, detail), and the manifest's rows."""
     shown, wearer, t = [], Simulator(INFO.channels, 128), 0
@@ -39,6 +40,8 @@ def sit(
         chunk = disturb(t, wearer.generate(32))
         signal.add(chunk)
         session.push(chunk, signal.latest(session.preprocessing), signal.seconds, rate_suspect=suspect(t))
+        if session.question and (answered := answer(t, session)):
+            session.answer(answered)
     session.saved.recorder.close()
     manifest = session.saved.manifest
     return session, shown, list(csv.DictReader(manifest.read_text().splitlines())) if manifest.exists() else []
@@ -103,6 +106,32 @@ def test_a_spoiled_trial_is_repeated(tmp_path, disturb, cause, spare_samples):
     assert float(rows[0]["start"]) >= 14
     assert [row["label"] for row in rows] == [row["label"] for row in sit(tmp_path / "clean")[2]]
     assert open_recording(tmp_path / "spoiled" / "trials.xdf").seconds == float(rows[-1]["end"]) + spare_samples / 128
+
+
+def test_only_a_trial_whose_feeling_came_is_kept_and_the_wait_is_not_recorded(tmp_path):
+    answers, asked = iter(["repeat", "felt", "drop", "felt"]), []
+
+    def answer(t, session):
+        if t % 50 == 0:
+            asked.append((session.turn.cue.label, session.phase, session.length_s, session.question))
+            return next(answers)
+
+    design = Design(load_protocol("valence"), trials=1, seconds=10, seed=0, ask=True)
+    session, _, rows = sit(tmp_path, design=design, answer=answer)
+    first, second, third = (turn.cue.label for turn in session.turns)
+    assert asked == [(label, "prepare", 0, f"Did you feel {label}?") for label in (first, first, second, third)]
+    assert [(row["label"], float(row["start"]), float(row["end"])) for row in rows] == [
+        (first, 35, 45),
+        (third, 75, 85),
+    ]
+    recording = open_recording(tmp_path / "trials.xdf")
+    assert [(marker.label, marker.onset_s) for marker in recording.markers] == [(first, 35), (third, 75)]
+    assert (recording.seconds, list(recording.gaps)) == (85, [25 * 128, 45 * 128, 65 * 128])
+
+
+@pytest.mark.parametrize(("protocol", "ask"), [("valence", False), ("stress", True)])
+def test_nothing_is_asked_unless_both_the_protocol_and_the_caller_want_it(tmp_path, protocol, ask):
+    assert sit(tmp_path, design=Design(load_protocol(protocol), 1, 5, ask=ask))[0].phase == "finished"
 
 
 def lossy(t, samples):
