@@ -86,8 +86,9 @@ class WearerDestination:
             except EmostreamError:
                 pass
             note = "The model that you started from cannot be used this time, so yours is fitted without it."
-        with suppress(OptionError):  # Subscribers know the classes by the names that the last model gave them.
-            design = replace(design, protocol=design.protocol.labelled_as(earlier.classes)) if earlier else design
+        if last := earlier or self._before.model_for(None):
+            with suppress(OptionError):  # Subscribers know the classes by the names that the last model gave them.
+                design = replace(design, protocol=design.protocol.labelled_as(last.classes))
         plan = self._building_on(Plan(design), info)
         return replace(plan, note=f"{plan.note} {note}".strip())
 

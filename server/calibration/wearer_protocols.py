@@ -50,12 +50,19 @@ def protocol_for_labels(labels: Collection[str]) -> tuple[str, Protocol]:
                 return name, protocol
     if len(labels) > MOST_CLASSES:
         raise OptionError(f"it has {len(labels)} labels, and a wearer can have {MOST_CLASSES}. Keep the rows of fewer.")
-    # A manifest allows more in a label than a protocol does, so each is an alias.
-    cues = [
-        Cue(label=f"class number {number}", aliases=(label,), cue=f"Do as you did in your earlier trials of: {label}")
-        for number, label in enumerate(sorted(labels), 1)
-    ]
+    if len({label.casefold() for label in labels}) < len(labels):
+        raise OptionError("two of its labels differ only in letter case. Spell them alike.")
+    cues = [_plain_cue(label, number) for number, label in enumerate(sorted(labels), 1)]
     return OWN_PROTOCOL, Protocol.model_validate({"class": cues})
+
+
+def _plain_cue(label: str, number: int) -> Cue:
+    """Return a class that is cued by its name. A label that a protocol cannot have, such as -1, becomes an alias."""
+    cue = f"Do as you did in your earlier trials of: {label}"
+    try:
+        return Cue(label=label, cue=cue)
+    except ValidationError:
+        return Cue(label=f"class number {number}", aliases=(label,), cue=cue)
 
 
 def class_names(protocol: Protocol, renamed: Protocol) -> dict[str, str]:

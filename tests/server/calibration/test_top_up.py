@@ -24,6 +24,7 @@ from emostream.streaming.electrodes import MONTAGES
 from emostream.streaming.errors import DatasetError
 from emostream.streaming.signal import Chunk, SignalInfo
 from emostream.streaming.sources.simulation import Simulator
+from support.studies import record_study, run, write_manifest
 
 INSIGHT, MUSE = SignalInfo(128, MONTAGES["insight"]), SignalInfo(128, MONTAGES["muse"])
 SEEDS = count(1)
@@ -61,11 +62,11 @@ def sit(store, info=INSIGHT, protocol=None, *, dead=None, acts=str, fit=fit_here
             if session.question:
                 session.answer(answer(session.turn.cue.label))
 
-    def run(job):
+    def list_and_fit(job):
         rows.extend(csv.DictReader(job.manifest.read_text().splitlines()))
         return fit(job)
 
-    return Sat(plan, destination.fit(plan, session.saved, run, simulated=True), rows)
+    return Sat(plan, destination.fit(plan, session.saved, list_and_fit, simulated=True), rows)
 
 
 @pytest.fixture(scope="module")
@@ -144,6 +145,14 @@ def test_a_population_model_is_kept_for_top_ups_and_dropped_for_a_headset_that_i
     assert (again.plan.top_up, again.card.recipe) == (True, "de-lda-svm")
     assert len(list(store.folder.glob("*/population-*.onnx"))) == 1
     assert sit(store, MUSE).card.recipe == "auto"
+
+
+def test_labels_that_were_taken_in_keep_their_names_on_another_headset(tmp_path):
+    manifest = write_manifest(tmp_path / "m.csv", record_study(tmp_path, trials=2, labels=("-1", "good")))
+    assert run("wearers", "add", "Sam", manifest, "--data-dir", tmp_path).status == 0
+    for info, top_up in ((MUSE, False), (INSIGHT, True)):
+        sat = sit(WearerStore(tmp_path), info)
+        assert (sat.plan.top_up, sat.card.classes) == (top_up, ("-1", "good"))
 
 
 def test_a_lost_recording_costs_only_its_own_trials(store):
