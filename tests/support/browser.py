@@ -78,3 +78,10 @@ def subscriptions(page):
     queries = []
     page.on("websocket", lambda socket: queries.append(dict(parse_qsl(urlsplit(socket.url).query))))
     return queries
+
+
+def add_wearer(page, name, opener="#pick-wearer"):
+    page.click(opener)
+    page.fill("#new-wearer", name)
+    page.keyboard.press("Enter")
+    expect(page.locator("#picker")).to_be_hidden()

@@ -93,3 +93,14 @@ def test_a_tile_is_as_honest(browser, gateway):
 
         assert look_of("rest", 0.9, PROVEN) == SURE
         assert look_of("Too close to call", 0.51, PROVEN) == look_of("Only a guess: rest", 0.9, FAILED) == DOUBTFUL
+
+
+def test_a_gateway_marks_the_starter_and_offers_nothing(browser, gateway):
+    model = {"name": "starter", "recipe": "starter", "channels": ["AF3"], "window": 4, "hop": 0.25, "verdict": ""}
+    fields = {"score": PROVEN, "wearer": "Sam", "model": model | {"baseline": "taken", "starter": True}}
+    with visiting(browser, gateway.url, prepare=without_charts) as page:
+        tile = page.locator(".tile", has_text="Starter model")
+        gateway.report("c", {"rest": 0.9, "stress": 0.1}, tile.count, **fields)
+        tile.click()
+        expect(page.locator("#starter-note")).to_be_visible()
+        expect(page.locator("main button:visible")).to_have_text(["Download CSV"])

@@ -5,6 +5,7 @@ import { ContactMap } from "../shared/contact.js";
 import { $, setText, show, toast } from "../shared/dom.js";
 import { sentence } from "../shared/wording.js";
 import { Media } from "./media.js";
+import { Question } from "./question.js";
 import { Setup } from "./setup.js";
 import { enableSound, playTune, soundEnabled } from "./sounds.js";
 import { FINAL_PHASES, drawStage } from "./stage.js";
@@ -15,14 +16,18 @@ export class Calibration {
   #path;
   #dialog = $("calibration");
   #media = new Media();
-  #setup = new Setup(this.#media, (body) => this.#start(body));
+  #wearers;
+  #setup;
+  #question = new Question((answer) => this.#request("POST", { answer }, "/answer"));
   #contact = new ContactMap($("stage-map"));
   #state = null;
   #trial = null; // the one whose start was sounded
   #wakeLock = null;
   #closed = false;
 
-  constructor(stream) {
+  constructor(stream, wearers) {
+    this.#wearers = wearers;
+    this.#setup = new Setup(this.#media, wearers, (body) => this.#start(body));
     this.#path = streamPath(stream, "calibration");
     $("calibration-close").onclick = $("finish").onclick = () => this.#dialog.close();
     $("calibration-sound").onclick = enableSound;
@@ -38,11 +43,11 @@ export class Calibration {
     return this.#dialog.open;
   }
 
-  /** Opens the dialog at the running calibration, or else at the setup form. */
-  open() {
+  /** Opens the dialog at the running calibration, or else at the setup form, where `whole` passes over a top-up. */
+  open({ whole = false } = {}) {
     if (!this.running) {
       this.#state = null;
-      this.#setup.open();
+      this.#setup.open(whole);
     }
     this.#showSetupOrStage();
     this.#openDialog();
@@ -64,6 +69,7 @@ export class Calibration {
       }
     }
     if (state.phase === "done" && was !== "done") playTune("done", 0.6);
+    if (!this.running && state.phase !== was) this.#wearers.refresh();
     this.#showSetupOrStage();
     if (this.running !== wasRunning || !was) {
       this.#openDialog();
@@ -89,11 +95,11 @@ export class Calibration {
   draw(info, quality, connected) {
     if (!this.isOpen) return;
     setText($("calibration-title"), info.simulated ? "Calibration, simulated" : "Calibration");
-    show($("adapt-choice"), info.model);
     show($("calibration-sound"), this.running && !soundEnabled());
     show($("calibration-stop"), this.running && connected);
     show($("calibration-close"), !(this.running && connected));
-    if (!this.#state) return;
+    this.#question.draw(Boolean(this.#state?.question) && this.running);
+    if (!this.#state) return this.#setup.draw(info);
     drawStage(this.#state, info, connected);
     if (this.#state.phase === "contact") this.#contact.draw(info.channels, quality);
   }
@@ -121,10 +127,10 @@ export class Calibration {
     await this.#request("POST", body);
   }
 
-  /** Calls the calibration route and applies its answer, unless a newer message came in the meantime. */
-  async #request(method, body) {
+  /** Calls a calibration route and applies its answer, unless a newer message came in the meantime. */
+  async #request(method, body, subPath = "") {
     const before = this.#state;
-    const state = await request(method, this.#path, body);
+    const state = await request(method, this.#path + subPath, body);
     if (this.#state === before) this.update(state);
   }
 

@@ -1,26 +1,29 @@
 // Draws what the wearer sees during a calibration, and at its end.
 
 import { $, html, setData, setLines, setList, setText, show } from "../shared/dom.js";
-import { drawScore } from "../shared/score.js";
+import { drawScore, drawTally } from "../shared/score.js";
 import { problemLines, sentence, stateAdvice } from "../shared/wording.js";
 
 export const FINAL_PHASES = new Set(["done", "stopped", "failed"]);
 
+const HONESTY = "Go by what you felt, not by the cue. A trial without the feeling would mislead your model.";
+
 /** Returns `[caption, heading, text]` for the calibration's phase. */
-function stageText({ phase, trial, trials, label, cue, detail, result }) {
+function stageText({ phase, trial, trials, label, cue, detail, result, question, top_up }) {
   const said = detail ? sentence(detail) : "";
   switch (phase) {
     case "contact":
       return ["Before the trials", "Contact check", said];
     case "prepare":
+      if (question) return [`After trial ${trial} of ${trials}`, question, HONESTY];
       return [`Get ready for trial ${trial} of ${trials}`, label, cue];
     case "trial":
       return [`Trial ${trial} of ${trials}`, label, cue];
     case "fitting":
-      return ["You can relax", "Making your model", said];
+      return ["You can relax", top_up ? "Updating your model" : "Making your model", said];
     case "done":
       return [
-        "Calibration finished",
+        top_up ? "Top-up finished" : "Calibration finished",
         result?.score?.above_chance ? "Your model is live" : "Your model is live, but unproven",
         "",
       ];
@@ -35,7 +38,7 @@ function stageText({ phase, trial, trials, label, cue, detail, result }) {
 function adviceLines(state, info, connected) {
   if (FINAL_PHASES.has(state.phase)) return state.result?.advice ?? [];
   if (!connected) return ["The connection to the server is lost. Reconnecting…"];
-  if (state.phase === "fitting") return [];
+  if (state.phase === "fitting" || state.question) return [];
   if (info.state !== "live") {
     const [heading, advice] = stateAdvice(info.state);
     return [`${heading}. ${advice}`];
@@ -56,6 +59,8 @@ export function drawStage(state, info, connected) {
   setText($("prompt"), prompt ?? "");
   show($("prompt"), phase === "trial" && prompt);
   show($("stage-map"), phase === "contact");
+  setLines($("stage-warning"), [state.warning, state.note].filter(Boolean).map(sentence));
+  show($("stage-warning"), !state.question && (phase === "contact" || phase === "prepare"));
   setLines($("stage-advice"), adviceLines(state, info, connected));
 
   const made = phase === "fitting" ? trials : trial - 1;
@@ -67,6 +72,8 @@ export function drawStage(state, info, connected) {
   $("elapsed").style.width = `${seconds > 0 ? 100 * Math.min(1, (seconds - remaining + 1) / seconds) : 0}%`;
   setText($("remaining"), `${Math.ceil(remaining)} s`);
 
+  show($("result-earlier"), result?.earlier_model);
+  if (result?.earlier_model) drawTally($("result-earlier"), result.earlier_model);
   show($("result-score"), result);
   show($("result-model"), result);
   if (result) {

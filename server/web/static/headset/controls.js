@@ -7,18 +7,21 @@ import { duration, sentence } from "../shared/wording.js";
 export class Controls {
   #stream;
   #calibration;
+  #baseline;
   #recording = false;
 
-  constructor(stream, calibration) {
+  constructor(stream, calibration, baseline) {
     this.#stream = stream;
     this.#calibration = calibration;
+    this.#baseline = baseline;
     $("marker-form").onsubmit = (event) => {
       event.preventDefault();
       this.#addMarker($("marker-label").value.trim());
     };
     $("record").onclick = () => this.#setRecording(!this.#recording);
     $("baseline").onclick = $("first-baseline").onclick = () => this.#takeBaseline();
-    $("calibrate").onclick = $("first-calibration").onclick = () => calibration.open();
+    $("calibrate").onclick = $("top-up").onclick = $("first-top-up").onclick = () => calibration.open();
+    $("first-calibration").onclick = $("after-starter").onclick = () => calibration.open({ whole: true });
   }
 
   /** Shows, names and enables the buttons to suit the stream's status. */
@@ -49,11 +52,9 @@ export class Controls {
   }
 
   #takeBaseline() {
-    this.#request(
-      "POST",
-      "baseline",
-      undefined,
-      ({ seconds }) => `Rest now. The baseline needs ${duration(seconds)} of clean signal.`,
+    this.#baseline.take().then(
+      (seconds) => toast(`Rest now. The baseline needs ${duration(seconds)} of clean signal.`),
+      (error) => toast(sentence(error.message)),
     );
   }
 

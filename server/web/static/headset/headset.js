@@ -6,9 +6,15 @@ import { $, mount, setData, setText, show } from "../shared/dom.js";
 import { drawScore } from "../shared/score.js";
 import { StreamState, drawStateBadge } from "../shared/stream-state.js";
 import { count, finePercent } from "../shared/wording.js";
+import { FeelingCard } from "../wearers/feeling.js";
+import { WearerPicker } from "../wearers/picker.js";
+import { drawSittings } from "../wearers/sittings.js";
+import { Wearers } from "../wearers/wearers.js";
+import { Baseline } from "./baseline.js";
 import { AsymmetryChart, ProbabilityChart } from "./charts.js";
 import { Controls } from "./controls.js";
 import { csvLogsOf } from "./csv.js";
+import { NextSteps } from "./next-steps.js";
 import { PowerMap } from "./power.js";
 import { drawPrediction } from "./prediction.js";
 import { Traces } from "./traces.js";
@@ -32,6 +38,11 @@ export class HeadsetView {
   #traces;
   #calibration;
   #controls;
+  #baseline;
+  #wearers;
+  #picker;
+  #feeling;
+  #nextSteps;
 
   constructor(name) {
     mount("headset");
@@ -42,8 +53,13 @@ export class HeadsetView {
     this.#contact = new ContactMap($("contact-map"));
     this.#power = new PowerMap();
     this.#traces = new Traces();
-    this.#calibration = new Calibration(name);
-    this.#controls = new Controls(name, this.#calibration);
+    this.#baseline = new Baseline(name);
+    this.#wearers = new Wearers(name);
+    this.#picker = new WearerPicker(this.#wearers);
+    this.#feeling = new FeelingCard(name, this.#wearers);
+    this.#nextSteps = new NextSteps(name, this.#baseline, this.#wearers);
+    this.#calibration = new Calibration(name, this.#wearers);
+    this.#controls = new Controls(name, this.#calibration, this.#baseline);
     $("history-csv").onclick = () => this.#csvLogs.predictions.download();
     $("asymmetry-csv").onclick = () => this.#csvLogs.measurements.download();
   }
@@ -56,11 +72,13 @@ export class HeadsetView {
       case "hello":
         this.#hasControls = message.controls !== false;
         this.#setStatus(message.streams[0]);
+        this.#wearers.refresh();
         return this.#calibration.resume();
       case "status":
         return this.#setStatus(message);
       case "prediction":
         this.#state.setPrediction(message);
+        this.#baseline.add(message, this.#state.info);
         return this.#probabilities.add(message);
       case "quality":
         this.#quality = message;
@@ -90,10 +108,15 @@ export class HeadsetView {
     this.#drawHeading(info, connected);
     this.#arrangeCards(info, summary);
     drawPrediction(this.#state, summary, this.#hasControls);
+    this.#baseline.draw(summary.kind === "baseline" && info.model.baseline === "taking");
+    this.#nextSteps.draw(info, summary.kind, this.#hasControls);
+    this.#picker.draw(info);
     this.#controls.draw(info, this.#hasControls, connected);
     this.#calibration.draw(info, this.#quality, connected);
     if (this.#calibration.isOpen) return;
 
+    this.#feeling.draw(info, connected);
+    drawSittings(this.#wearers.chosen, connected);
     if (info.classes?.length) {
       drawScore($("score"), info.score, info.model?.verdict ?? "");
       this.#probabilities.draw(info);
@@ -113,6 +136,7 @@ export class HeadsetView {
   /** Stores a status, and ends any calibration trial in the page if the signal has stopped. */
   #setStatus(info) {
     if (info.state === "stalled" || info.state === "connecting") this.#calibration.interrupt();
+    this.#wearers.setStatus(info, this.#hasControls);
     if (this.#state) this.#state.setStatus(info);
     else this.#state = new StreamState(info);
   }

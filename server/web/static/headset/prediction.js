@@ -1,7 +1,7 @@
 // The card with the current label and the probability of each class.
 
 import { $, classColour, html, setData, setLines, setList, setText, show } from "../shared/dom.js";
-import { GUESS, UNPROVEN } from "../shared/score.js";
+import { GUESS, drawScoreLine } from "../shared/score.js";
 import { finePercent, percent } from "../shared/wording.js";
 
 const CAPTIONS = {
@@ -11,17 +11,6 @@ const CAPTIONS = {
   baseline: "Prediction withheld",
 };
 const MEASURED = "This page shows measurements of the signal, and names no emotion.";
-const CALIBRATE = "A few minutes of guided trials make a model of your own.";
-
-/** Shows the model's held-out score beside chance, with a warning if it is not above chance. */
-function drawTrust(score, modelled) {
-  const figures = score
-    ? `Held-out score ${percent(score.accuracy)}, chance ${percent(score.chance)}`
-    : "No held-out score";
-  show($("trust"), modelled);
-  setData($("trust"), "proven", Boolean(score?.above_chance));
-  setText($("trust"), modelled ? (score?.above_chance ? figures : `${UNPROVEN}. ${figures}.`) : "");
-}
 
 /** Creates an empty probability bar for a class. */
 function classBar(name, index) {
@@ -44,13 +33,14 @@ export function drawPrediction({ info, prediction }, { kind, heading, advice, do
   setData($("now"), "doubt", doubt ?? "none");
   $("now").style.setProperty("--colour", `var(${classColour(sure ? classes.indexOf(heading) : -1)})`);
   setText($("now-caption"), CAPTIONS[kind] ?? "Now");
+  setText($("whose"), info.model?.starter ? "Starter model" : (info.wearer ?? ""));
   setText($("doubt"), doubt === "unproven" ? GUESS : "");
   setText($("label"), heading);
   $("label").style.setProperty("--letters", Math.max(heading.length, 1));
-  setLines($("advice"), kind === "unmodelled" ? [MEASURED, ...(hasControls ? [CALIBRATE] : []), ...advice] : advice);
-  show($("first-calibration"), hasControls && kind === "unmodelled");
+  setLines($("advice"), kind === "unmodelled" ? [MEASURED, ...advice] : advice);
   show($("first-baseline"), hasControls && kind === "baseline" && info.model.baseline === "missing");
-  drawTrust(info.score, classes.length > 0);
+  show($("trust"), classes.length);
+  drawScoreLine($("trust"), info.score);
   // On a lossy link the line stays between holes, or the bars would keep jumping.
   const filled = labelled && (prediction.bridged ? finePercent(prediction.bridged) : info.loss && "None");
   setText($("bridged"), filled ? `${filled} of this reading was lost and filled in.` : "");

@@ -39,7 +39,13 @@ function drawTile(tile, { info, prediction }, { kind, heading, advice, doubt }, 
   setText(note, labelled && doubt === "unproven" ? `An unproven model calls it ${likely}.` : (advice[0] ?? likely));
   const unproven = classes.length > 0 && !info.score?.above_chance;
   const lost = info.loss >= NOTABLE_LOSS && `${finePercent(info.loss)} lost`;
-  const notices = [info.simulated && "Simulated", info.recording && "Recording", lost, unproven && UNPROVEN];
+  const notices = [
+    info.model?.starter && "Starter model",
+    info.simulated && "Simulated",
+    info.recording && "Recording",
+    lost,
+    unproven && UNPROVEN,
+  ];
   setList(tags, notices.filter(Boolean), (text) =>
     html("span", { class: text === UNPROVEN ? "tag warn" : "tag" }, text),
   );

@@ -24,10 +24,10 @@ export class StreamState {
     this.info = info;
   }
 
-  /** Stores a status, and drops the last prediction if the classes, the model or the baseline have changed. */
+  /** Stores a status, and drops the last prediction if the classes, wearer, model or baseline have changed. */
   setStatus(info) {
     const changed = (pick) => JSON.stringify(pick(info)) !== JSON.stringify(pick(this.info));
-    if (changed((each) => [each.classes, each.model?.name, each.model?.baseline]))
+    if (changed((each) => [each.classes, each.wearer, each.model?.name, each.model?.baseline]))
       this.prediction = this.#tossUp = null;
     this.info = info;
   }
@@ -69,7 +69,8 @@ export class StreamState {
     if (!info.classes?.length) return summarise("unmodelled", "No model yet");
     const problems = problemLines(prediction?.problems ?? {});
     if (info.model?.baseline === "taking") {
-      const advice = "Sit still and rest, as you would with nothing to do. Only clean signal counts.";
+      const how = info.model.starter ? "with your eyes open and your jaw loose" : "as you would with nothing to do";
+      const advice = `Sit still and rest, ${how}. Only clean signal counts.`;
       return summarise("baseline", "Taking your baseline", advice, ...problems);
     }
     if (info.model?.baseline === "missing") return summarise("baseline", ...reasonAdvice("no_baseline"), ...problems);

@@ -20,6 +20,15 @@ export function duration(seconds) {
   return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
 }
 
+/** Returns the start of a day such as "2026-05-03", in this device's time zone. */
+const startOf = (day) => new Date(`${day}T00:00`);
+
+export const isToday = (day) => startOf(day).toDateString() === new Date().toDateString();
+
+/** Formats a day such as "2026-05-03" as "3 May 2026". Trials that were taken in may have no known day. */
+export const dayName = (day) =>
+  isNaN(startOf(day)) ? "Undated" : startOf(day).toLocaleDateString("en-GB", { dateStyle: "medium" });
+
 /** Returns a function that looks a key up in `table`, and calls `fallback` for a key that is not there. */
 const lookUp = (table, fallback) => (key) => (Object.hasOwn(table, key) ? table[key] : fallback(String(key)));
 const withSpaces = (key) => key.replaceAll("_", " ");
