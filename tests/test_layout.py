@@ -28,7 +28,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 ORDER = {
     "streaming": ["", "files", "dsp", "columns", "features", "recordings", "extraction", "sources"],
     "training": [
-        "parallel", "datasets", "preparation", "estimators", "recipes", "fitting", "evaluation", "",
+        "parallel", "datasets", "preparation", "estimators", "recipes", "fitting", "evaluation", "starter", "",
     ],
     "server": ["", "pipeline", "web", "mqtt", "outputs", "gateway", "wearers", "calibration", "service"],
     "bench": ["harness", "measures", ""],

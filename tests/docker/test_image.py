@@ -28,16 +28,17 @@ def succeed(*command, **variables):
 
 
 def copy_context(target):
-    """What .dockerignore lets through."""
+    """What .dockerignore lets through. As in Docker, a later rule overrides an earlier one."""
     everything, *rules = re.findall(r"^[^#\n].*", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
     assert everything == "*"
-    ignored = shutil.ignore_patterns(*(rule.removeprefix("**/") for rule in rules if rule[0] != "!"))
     target.mkdir()
-    for name in (rule[1:] for rule in rules if rule[0] == "!"):
-        if (ROOT / name).is_dir():
-            shutil.copytree(ROOT / name, target / name, ignore=ignored)
+    for rule in rules:
+        if rule[0] == "!":
+            for path in ROOT.glob(rule[1:]):
+                (shutil.copytree if path.is_dir() else shutil.copy)(path, target / path.relative_to(ROOT))
         else:
-            shutil.copy(ROOT / name, target)
+            for path in list(target.glob(rule)):
+                (shutil.rmtree if path.is_dir() else os.remove)(path)
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +54,11 @@ def prefix(tmp_path_factory):
     succeed("sh", source / "docker/steps/install.sh", source, prefix, PIP_COMPILE="0", **offline)
     shutil.rmtree(source)
     return prefix
+
+
+def test_the_image_has_the_starter_model_and_no_other(prefix):
+    installed = {path.name for path in prefix.glob("lib/*/site-packages/emostream/**/*.onnx")}
+    assert installed and installed == {path.name for path in (ROOT / "models/starter_models").glob("*.onnx")}
 
 
 def test_the_kernels_of_the_build_are_all_that_serving_needs(prefix, simulated_model, tmp_path):

@@ -39,7 +39,7 @@ def test_a_file_that_exists_keeps_its_equals_sign(tmp_path, monkeypatch):
         ("simulated:epoc?state=glad", "negative, neutral, positive"),
         ("simulated:epoc?seed=-1", "whole number"),
         ("simulated:epoc?rate=nan", "its rate is nan"),
-        ("simulated:epoc?colour=red", "state, seed, rate, cues"),
+        ("simulated:epoc?colour=red", "state, seed, placement, rate, cues"),
         ("brainflow", "needs a board"),
         ("brainflow:cytn", "Did you mean cyton"),
         ("brainflow:emotiv", "use the source lsl"),
