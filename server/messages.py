@@ -30,11 +30,24 @@ class ModelInfo(TypedDict):
     starter: NotRequired[bool]
 
 
+class Playback(TypedDict):
+    """Where a replay is: at `position` of the file's `seconds`. A `speed` of 0 is as fast as possible."""
+
+    position: float
+    seconds: float
+    speed: float
+    paused: bool
+
+
 class StreamInfo(TypedDict):
     """A stream as it is now. `rate` and `channels` are the source's; `recording` names the file being written.
 
     `loss` is the share of samples lost in the last minute, and `wearer` is who has been chosen as wearing the headset.
-    Only a box of an earlier release leaves them out.
+    `recording_name` is what the user called the recording, and `recording_start` the `t` of its first sample.
+    `playback` is null unless the stream is a replay. Only a box of an earlier release leaves these out.
+
+    A replay that was started from the library has the recording's id in `replay_of`, and is `removed` in its last
+    status.
     """
 
     stream: str
@@ -50,6 +63,11 @@ class StreamInfo(TypedDict):
     skipped: int
     loss: NotRequired[float]
     wearer: NotRequired[str | None]
+    recording_name: NotRequired[str | None]
+    recording_start: NotRequired[float | None]
+    playback: NotRequired[Playback | None]
+    replay_of: NotRequired[str]
+    removed: NotRequired[bool]
 
 
 class Hello(TypedDict):
@@ -71,6 +89,8 @@ class Prediction(TypedDict):
     """One window's label, or the reason why it is withheld. `problems` says what is wrong with each bad channel.
 
     `bridged` is the share of its values that were filled in. Only a box of an earlier release leaves it out.
+    `position` is the window's end in seconds into the file that is replayed, and `recording_t` in the file that is
+    being recorded.
     """
 
     type: Literal["prediction"]
@@ -85,6 +105,8 @@ class Prediction(TypedDict):
     bridged: NotRequired[float]
     problems: NotRequired[dict[str, str]]
     lsl_time: NotRequired[float]
+    position: NotRequired[float]
+    recording_t: NotRequired[float]
 
 
 class ChannelQuality(TypedDict):
@@ -130,7 +152,7 @@ class Samples(TypedDict):
 
 
 class Marker(TypedDict):
-    """A labelled moment, or a stretch of `duration` seconds."""
+    """A labelled moment, or a stretch of `duration` seconds. `position` and `recording_t` are as in a prediction."""
 
     type: Literal["marker"]
     stream: str
@@ -138,6 +160,8 @@ class Marker(TypedDict):
     time: float
     label: str
     duration: float
+    position: NotRequired[float]
+    recording_t: NotRequired[float]
 
 
 class Tally(TypedDict):

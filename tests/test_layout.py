@@ -27,10 +27,11 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 # A part imports only from those before it. "" is the loose modules; a loose module that is named stands by itself.
 ORDER = {
     "streaming": ["", "files", "dsp", "columns", "features", "recordings", "extraction", "sources"],
+    "models": ["", "pages", "review"],
     "training": [
         "parallel", "datasets", "preparation", "estimators", "recipes", "fitting", "evaluation", "starter", "",
     ],
-    "server": ["", "pipeline", "web", "mqtt", "outputs", "gateway", "wearers", "calibration", "service"],
+    "server": ["", "pipeline", "web", "mqtt", "outputs", "gateway", "wearers", "calibration", "library", "service"],
     "bench": ["harness", "measures", ""],
     "cli": ["interrupts", "options", "terminal", "fitting", "commands", ""],
 }  # fmt: skip

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ..columns.units import unit_problem
 from ..errors import RecordingError
 from ..signal import Chunk, Floats, Marker, SignalInfo
+from .provenance import Provenance
 
 logger = logging.getLogger("emostream")
 
@@ -43,6 +45,12 @@ class Recording:
     gaps : dict of int to int
         The keys are the indices of the samples that follow a break. Each value is that gap's `Chunk.dropped`, which
         is nearly always 0.
+    started : datetime or None
+        The clock time of the first sample, if the file states it. It is naive if the file gives no time zone.
+    read_timestamps : callable or None
+        Like `read`, for the sender's LSL timestamps as ``(samples,)``, with NaN where there is none.
+    provenance : Provenance
+        The name, the wearer, the model and the served predictions, if emostream made the file.
     """
 
     path: Path
@@ -53,6 +61,9 @@ class Recording:
     read_contact: Callable[[int, int], Floats] | None = None
     markers: tuple[Marker, ...] = ()
     gaps: dict[int, int] = field(default_factory=dict)
+    started: datetime | None = None
+    read_timestamps: Callable[[int, int], Floats] | None = None
+    provenance: Provenance = field(default_factory=Provenance)
 
     @property
     def seconds(self) -> float:

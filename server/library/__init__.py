@@ -1,0 +1,1 @@
+"""The recordings that a server stores: listing, uploading, reviewing, replaying and deleting them."""

@@ -1,0 +1,1 @@
+"""Writes a recording as EDF, FIF or CSV."""
