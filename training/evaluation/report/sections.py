@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....models.pages.charts import savable
+from ....models.pages.heads import ColourScale, scalp_map
+from ....models.pages.markup import Content, Html, details, note, section, table, tag
 from ...fitting.request import Request
 from ..cross_validation import Protocol
 from ..metrics import LEAK_WARNING, Evaluation
 from ..wording import describe_sample_size, verdict_with_caveats
 from .charts import accuracy_chart, people_chart, reliability_chart
-from .heads import ColourScale, scalp_map
-from .markup import Content, Html, table, tag
 from .separation import Separation
 
 _SPLIT_DESCRIPTIONS = {
@@ -61,7 +62,7 @@ def scores_section(evaluations: Sequence[Evaluation]) -> Html:
         evaluations,
         tag("div", map(_recipe_card, evaluations), class_="cards"),
         accuracy_chart(evaluations),
-        _note(
+        note(
             "Accuracy is over all windows, as served. The 95% intervals and the test against chance count people or "
             "whole trials, never windows. The best of several recipes looks a little better than it is."
         ),
@@ -81,9 +82,9 @@ def people_section(evaluations: Sequence[Evaluation]) -> Content:
     return _section(
         "Each person",
         evaluations,
-        _note("With few trials a person, these scatter widely even where people do not differ."),
+        note("With few trials a person, these scatter widely even where people do not differ."),
         people_chart(evaluations, names),
-        _details("As a table", table(["Person", *(evaluation.recipe for evaluation in evaluations)], rows)),
+        details("As a table", table(["Person", *(evaluation.recipe for evaluation in evaluations)], rows)),
     )
 
 
@@ -92,7 +93,7 @@ def confusion_section(evaluations: Sequence[Evaluation]) -> Html:
     return _section(
         "What is taken for what",
         evaluations,
-        _note("A row is a true class. It shows which labels its windows were given."),
+        note("A row is a true class. It shows which labels its windows were given."),
         tag("div", map(_confusion_table, evaluations), class_="matrices"),
     )
 
@@ -102,7 +103,7 @@ def reliability_section(evaluations: Sequence[Evaluation]) -> Html:
     return _section(
         "Whether the probabilities hold",
         evaluations,
-        _note(
+        note(
             "On the dashed line, a label given 70% is right 70% of the time; below it, the model is too sure. "
             "A larger point stands for more windows, and points of only a few are left out."
         ),
@@ -114,14 +115,14 @@ def scalp_section(separation: Separation | None) -> Html:
     """Return the section with scalp maps of where the classes differ in band power."""
     title = "What separates the classes"
     if separation is None:
-        return _section(title, (), _note("There is too little clean signal for a map."))
+        return _section(title, (), note("There is too little clean signal for a map."))
     compared = "Each person is compared with themselves."
     if not separation.within_people:
         compared = "Nobody has two classes, so this compares people, who differ for many other reasons."
     return _section(
         title,
         (),
-        _note(
+        note(
             "These maps describe band power (differential entropy) in the scored trials, not what a recipe uses. "
             f"{compared} The nose is at the top. Eyes and muscles show here too: suspect them in frontal delta and in "
             "gamma at the temples."
@@ -133,7 +134,7 @@ def scalp_section(separation: Separation | None) -> Html:
 
 def provenance_section(command: str, release: str) -> Html:
     """Return the section that names the command and the release that made the report."""
-    return _section("How this was made", (), tag("pre", tag("code", command)), _note(f"With emostream {release}."))
+    return _section("How this was made", (), tag("pre", tag("code", command)), note(f"With emostream {release}."))
 
 
 def _recipe_card(evaluation: Evaluation) -> Html:
@@ -145,7 +146,7 @@ def _recipe_card(evaluation: Evaluation) -> Html:
         tag("h3", evaluation.recipe),
         tag("p", tag("strong", f"{evaluation.accuracy():.1%}"), f" against {evaluation.chance:.1%} by chance"),
         tag("p", verdict_with_caveats(evaluation), class_="verdict"),
-        _note(f"95% interval {low:.1%} to {high:.1%}. {describe_sample_size(evaluation)}. {settings}."),
+        note(f"95% interval {low:.1%} to {high:.1%}. {describe_sample_size(evaluation)}. {settings}."),
         class_="shown" if evaluation.above_chance else "not-shown",
     )
 
@@ -160,7 +161,7 @@ def _confusion_table(evaluation: Evaluation) -> Html:
         for label, row in zip(evaluation.classes, counts, strict=True)
         if row.any()
     ]
-    return table(["", *columns], rows, evaluation.recipe)
+    return savable(f"confusion of {evaluation.recipe}", table(["", *columns], rows, evaluation.recipe))
 
 
 def _shaded_cell(share: float, title: str) -> Html:
@@ -172,7 +173,7 @@ def _shaded_cell(share: float, title: str) -> Html:
 def _effect_size_maps(separation: Separation) -> Content:
     """Return a scalp map for each band of the variance that the class explains, and the same as a table."""
     if (explained := separation.explained) is None:
-        return _note("With one trial a class, the effect of the class cannot be told from that of the trial.")
+        return note("With one trial a class, the effect of the class cannot be told from that of the trial.")
     scale = ColourScale("Blues", 0.0, max(float(explained.max()), _MIN_SCALE_RANGE), "{:.0%}".format)
     bands = [f"{name}, {low:g} to {high:g} Hz" for name, (low, high) in separation.bands.items()]
     maps = (
@@ -184,13 +185,12 @@ def _effect_size_maps(separation: Separation) -> Content:
     ]
     return [
         tag("h3", "How much"),
-        _note(
+        note(
             "The share of the variance among trial means that the class explains (partial epsilon squared). It is "
             "near 0 where the class makes no difference, or a different one in each person."
         ),
-        scale.legend(),
-        tag("div", maps, class_="heads"),
-        _details("As a table", table(["Electrode", *separation.bands], rows)),
+        savable("variance explained", scale.legend(), tag("div", maps, class_="heads")),
+        details("As a table", table(["Electrode", *separation.bands], rows)),
     ]
 
 
@@ -205,20 +205,11 @@ def _power_shift_maps(separation: Separation) -> Content:
             for band, row in zip(separation.bands, shifts, strict=True)
         )
         rows += [tag("h4", label), tag("div", maps, class_="heads small")]
-    return [tag("h3", "Which way"), _note("Each class's power against the mean of all classes."), scale.legend(), rows]
+    figure = savable("power by class", scale.legend(), *rows)
+    return [tag("h3", "Which way"), note("Each class's power against the mean of all classes."), figure]
 
 
 def _section(title: str, evaluations: Sequence[Evaluation], *content: Content) -> Html:
     """Return a titled section, with the leak warning if any of the `evaluations` it shows was split by window."""
     leaks = any(evaluation.split == "window" for evaluation in evaluations)
-    return tag("section", tag("h2", title), tag("p", LEAK_WARNING, class_="leak") if leaks else "", content)
-
-
-def _details(summary: str, content: Content) -> Html:
-    """Return content that stays collapsed until its summary is clicked."""
-    return tag("details", tag("summary", summary), content)
-
-
-def _note(text: str) -> Html:
-    """Return a paragraph of explanatory text."""
-    return tag("p", text, class_="note")
+    return section(title, tag("p", LEAK_WARNING, class_="leak") if leaks else "", content)

@@ -39,6 +39,21 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Content]], caption: str
     return tag("div", tag("table", parts), class_="scrolls", tabindex=0)
 
 
+def section(title: str, *content: Content) -> Html:
+    """Return a titled section."""
+    return tag("section", tag("h2", title), content)
+
+
+def details(summary: str, *content: Content) -> Html:
+    """Return content that stays collapsed until its summary is clicked."""
+    return tag("details", tag("summary", summary), content)
+
+
+def note(text: str) -> Html:
+    """Return a paragraph of explanatory text."""
+    return tag("p", text, class_="note")
+
+
 def _render(content: Content) -> str:
     """Join nested content into one string, escaping all that is not `Html`."""
     if isinstance(content, str):
