@@ -17,7 +17,7 @@ from ..hub import Hub, Subscription
 from ..messages import DEFAULT_TYPES, TYPES, encode
 from .api_page import api_page
 from .dashboard import add_dashboard
-from .guard import Guard
+from .guard import Guard, is_upload
 from .schema import schema_routes
 
 SETTING_NAMES = {
@@ -66,7 +66,11 @@ def create_app(
     app.add_middleware(Guard, access=access)
     if access.origins:
         app.add_middleware(
-            CORSMiddleware, allow_origins=sorted(access.origins), allow_methods=["*"], allow_headers=["*"]
+            CORSMiddleware,
+            allow_origins=sorted(access.origins),
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["Content-Disposition"],
         )
 
     @app.exception_handler(EmostreamError)
@@ -137,11 +141,11 @@ def unknown_stream_detail(name: str) -> str:
 
 
 async def _reject_post_query(request: Request) -> None:
-    """Refuse a POST that has query parameters other than the token.
+    """Refuse a POST that has query parameters other than the token, unless its body is a file.
 
     Otherwise ``markers?label=x`` would silently store a marker with the default label.
     """
-    if request.method == "POST" and set(request.query_params) - {"token"}:
+    if request.method == "POST" and set(request.query_params) - {"token"} and not is_upload(request.scope):
         raise HTTPException(422, "this route takes its fields in a JSON body, not in the address.")
 
 

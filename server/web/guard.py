@@ -10,6 +10,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from ..access import Access, host_name, is_loopback
 
 MAX_REQUEST_BYTES = 64 * 1024
+UPLOAD_PATH = "/api/recordings"
+
+
+def is_upload(scope: Scope) -> bool:
+    """Return whether a request is for the one route whose body is a file, and which has its own limit."""
+    return scope.get("method") == "POST" and scope["path"] == UPLOAD_PATH
 
 
 class Guard:
@@ -22,7 +28,7 @@ class Guard:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
         refusal = self._check_access(HTTPConnection(scope))
-        if refusal is None and scope["type"] == "http":
+        if refusal is None and scope["type"] == "http" and not is_upload(scope):
             try:
                 body = await _read_limited_body(Request(scope, receive))
             except ClientDisconnect:

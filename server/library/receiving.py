@@ -1,0 +1,43 @@
+"""Writes the body of an upload to the disk as it arrives, up to a limit."""
+
+import asyncio
+import os
+from pathlib import Path
+
+from fastapi import HTTPException, Request
+from starlette.requests import ClientDisconnect
+
+UPLOAD_LIMIT = 512 * 2**20
+STALL_S = 60.0
+
+
+def check_headers(request: Request) -> None:
+    """Refuse an upload that says that it is too large, or is a form, before any of it is read."""
+    _check_size(int(request.headers.get("content-length", 0)))
+    if request.headers.get("content-type", "").lower().startswith("multipart/"):
+        raise HTTPException(415, "the body is a form. Send the file's bytes alone, as `curl --data-binary @FILE` does.")
+
+
+async def receive_file(request: Request, path: Path) -> None:
+    """Write a request's body to a new file."""
+    size, parts = 0, request.stream()
+    with path.open("xb") as file:
+        try:
+            while part := await asyncio.wait_for(anext(parts), STALL_S):
+                _check_size(size := size + len(part))
+                await asyncio.to_thread(file.write, part)
+        except ClientDisconnect:
+            raise HTTPException(400, "the upload was broken off. Send it again.") from None
+        except TimeoutError:
+            raise HTTPException(408, f"nothing came for {STALL_S:g} s. Send the file again.") from None
+        file.flush()
+        await asyncio.to_thread(os.fsync, file.fileno())
+
+
+def _check_size(size: int) -> None:
+    if size > UPLOAD_LIMIT:
+        raise HTTPException(
+            413,
+            f"an upload may have {UPLOAD_LIMIT / 2**20:g} MB at most. "
+            "Zip the file, or copy it into the server's folder of recordings.",
+        )
