@@ -12,8 +12,7 @@ from ..server.calibration.routes import calibration_routes
 from ..server.calibration.worker import FitJob
 from ..streaming.columns.overrides import SignalOverrides
 from ..streaming.errors import DatasetError, MismatchError
-
-_HEADER_BYTES = 200
+from ..streaming.recordings.recording import Recording
 
 
 def fit_calibration(job: FitJob) -> None:
@@ -53,7 +52,7 @@ def read_trials(manifest: Path, overrides: SignalOverrides) -> list[ForeignTrial
             recording=(recording := opened[trial.recording.key]),
             label=trial.label,
             session=trial.session,
-            day=_date_in(trial.session) if trial.session else _recorded_on(recording.path),
+            day=_date_in(trial.session) if trial.session else _recorded_on(recording),
             block=str(groups.index(group)),
             start_s=trial.start_s,
             end_s=trial.end_s or recording.seconds,
@@ -62,11 +61,9 @@ def read_trials(manifest: Path, overrides: SignalOverrides) -> list[ForeignTrial
     ]
 
 
-def _recorded_on(path: Path) -> date | None:
-    """Return the date in the header of an XDF file, such as a calibration's, if it has one."""
-    with suppress(OSError), path.open("rb") as file:
-        return _date_in(file.read(_HEADER_BYTES).decode("latin-1").partition("<datetime>")[2])
-    return None
+def _recorded_on(recording: Recording) -> date | None:
+    """Return the date of an XDF file, such as a calibration's. Other formats often have a made-up one."""
+    return recording.started.date() if recording.started and recording.format == "XDF" else None
 
 
 def _date_in(text: str) -> date | None:

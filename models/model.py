@@ -1,5 +1,6 @@
 """Loads a model file into ONNX Runtime."""
 
+import hashlib
 import os
 import re
 from pathlib import Path
@@ -54,7 +55,10 @@ class Model:
 
     def _load(self) -> None:
         """Open the graph, parse the card, and check that they agree."""
-        self._session = _open_model(self._read_bytes())
+        content = self._read_bytes()
+        self.sha256 = hashlib.sha256(content).hexdigest()
+        """Identifies the file, by which a recording names the model that served."""
+        self._session = _open_model(content)
         metadata = self._session.get_modelmeta().custom_metadata_map
         if METADATA_KEY not in metadata:
             raise ModelError(f"it is an ONNX file, but not an emostream model. {_REMEDY}")

@@ -25,6 +25,16 @@ class Smoother:
         self._weight = 0.0
         self._mean: Floats | float = 0.0
 
+    def earlier_scores(self, index: int) -> tuple[float, ...]:
+        """Return what the window with this index would be averaged with: a weight, and then the mean scores if any."""
+        weight = self._weight * self._decay ** (index - self._index)
+        return (weight, *np.asarray(self._mean).tolist()) if weight else (0.0,)
+
+    def restore(self, index: int, earlier_scores: tuple[float, ...]) -> None:
+        """Average the window with this index with scores that `earlier_scores` once returned."""
+        self._index, self._weight = index, earlier_scores[0]
+        self._mean = np.array(earlier_scores[1:]) if self._weight else 0.0
+
     def __call__(self, index: int, scores: Floats) -> Floats:
         """Add the ``(classes,)`` scores of the window with this index, and return the smoothed scores."""
         self._weight = self._weight * self._decay ** (index - self._index) + 1

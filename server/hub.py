@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import cast
 
 from ..streaming.failure_log import FailureLog
+from .history import History
 from .messages import DEFAULT_TYPES, PROTOCOL, Hello, Status, StreamInfo, StreamMessage, encode
 from .metrics import Metrics
 
@@ -106,13 +107,14 @@ class Subscription:
 
 
 class Hub:
-    """Routes the streams' messages to subscriptions and outputs, and keeps each stream's latest status.
+    """Routes the streams' messages to subscriptions and outputs, and keeps each stream's status and history.
 
     Any thread but the event loop's may call `publish`. Subscriptions are used only on the event loop.
     """
 
     def __init__(self, outputs: Sequence[Output] = ()) -> None:
         self.metrics = Metrics()
+        self.history = History()
         self.subscriber_count = 0
         self.metrics.subscribers.set_function(lambda: self.subscriber_count)
         self._outputs = outputs
@@ -129,18 +131,20 @@ class Hub:
         """Return the latest status of every stream, or only of the one called `name`."""
         return [info for info in list(self._streams.values()) if name in (None, info["stream"])]
 
-    def update_stream_fields(self, name: str, **fields: float) -> None:
+    def update_stream_fields(self, name: str, **fields: object) -> None:
         """Update fields of a stream's stored status without publishing it, for values that change too often to send."""
         self._streams[name] = cast(StreamInfo, {**self._streams[name], **fields})
 
     def forget(self, name: str) -> None:
-        """Remove a stream's stored status."""
+        """Remove a stream's stored status and its history."""
         self._streams.pop(name, None)
+        self.history.forget(name)
 
     def wants(self, stream: str, kind: str) -> bool:
         """Return whether any subscriber or output takes messages of type `kind` from `stream`."""
         subscribed = self._subscriptions
-        return (None, kind) in subscribed or (stream, kind) in subscribed or kind in self._output_types
+        is_subscribed = (None, kind) in subscribed or (stream, kind) in subscribed
+        return is_subscribed or (kind in self._output_types and self._reaches_outputs(stream))
 
     def publish(self, message: StreamMessage) -> None:
         """Send a message to the subscribers and outputs that want it.
@@ -149,11 +153,14 @@ class Hub:
         so do not call it on the event loop.
         """
         stream, kind = message["stream"], message["type"]
+        text = None
         if message["type"] == "status":
-            self._streams[stream] = stream_info(message)
+            self._store_status(message)
+        elif message["type"] == "prediction" or message["type"] == "marker":
+            self.history.add(stream, message["t"], text := encode(message), in_order=kind == "prediction")
         if not self.wants(stream, kind):
             return
-        text = encode(message)
+        text = text or encode(message)
         with self._inbox_has_room:
             while len(self._inbox) >= _INBOX_MESSAGES and self._loop:
                 self._inbox_has_room.wait()
@@ -164,7 +171,7 @@ class Hub:
             with suppress(RuntimeError):  # The loop has just closed.
                 loop.call_soon_threadsafe(self._deliver)
         for output in self._outputs:
-            if kind in output.types:
+            if kind in output.types and self._reaches_outputs(stream):
                 self._send_to_output(output, message, text)
 
     @contextmanager
@@ -198,6 +205,17 @@ class Hub:
                 self._subscriptions[key].discard(subscription)
                 if not self._subscriptions[key]:
                     del self._subscriptions[key]
+
+    def _store_status(self, status: Status) -> None:
+        """Keep a stream's status, and drop its history when a wearer leaves, so that the next one does not see it."""
+        earlier = self._streams.get(stream := status["stream"])
+        if earlier and earlier.get("wearer") not in (None, status.get("wearer")):
+            self.history.forget(stream)
+        self._streams[stream] = stream_info(status)
+
+    def _reaches_outputs(self, stream: str) -> bool:
+        """Return False for a replay from the library, which must not drive what the live headsets drive."""
+        return "replay_of" not in self._streams.get(stream, ())
 
     def _deliver(self) -> None:
         """Move the inbox's messages to the matching subscriptions. This runs on the event loop."""

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import os
-from collections.abc import AsyncIterator, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, asynccontextmanager, closing
 from functools import cache
 from pathlib import Path
@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 from fastapi import APIRouter, FastAPI
 
+from ..models.as_served import has_baseline_for
 from ..models.baseline import baseline_in_file
 from ..models.model import Model
 from ..models.starter import open_model
@@ -25,6 +26,7 @@ from ..streaming.sources import SourceOptions, make_source, split_name
 from ..streaming.sources.replay import ReplaySource
 from .config import ServeConfig, SourceConfig
 from .hub import Hub
+from .library.routes import library_routes
 from .outputs import make_output
 from .pipeline.recording import RecordingSwitch
 from .pipeline.stream import Stream
@@ -33,7 +35,9 @@ from .wearers.store import Wearer, WearerStore
 from .wearers.wearing import Wearing
 from .web.app import create_app
 from .web.controls import control_routes
+from .web.history import history_routes
 from .web.listener import Listener
+from .web.playback import playback_routes
 
 MAX_NAME = 200
 
@@ -67,6 +71,8 @@ def serve(
         stack.callback(_stop_streams, streams)
         for wearing in wearings.values():
             stack.callback(wearing.close)
+        library, close_library = library_routes(wearings, hub, store, config)
+        stack.callback(close_library)
         inlets = _marker_inlets(config, streams, stack)
         url = listener.url
 
@@ -81,11 +87,30 @@ def serve(
                 yield
 
         routers = [
-            control_routes(streams),
+            control_routes(_StreamsOf(wearings)),
+            playback_routes(_StreamsOf(wearings)),
+            history_routes(hub),
+            library,
             wearer_routes(store, wearings),
             *(make(wearings, config) for make in routes),
         ]
         listener.run(create_app(hub, listener.access, config.max_subscribers, lifespan, routers, owns_streams=True))
+
+
+class _StreamsOf(Mapping[str, Stream]):
+    """The streams of a table of wearings, including the replays that the library adds to it later."""
+
+    def __init__(self, wearings: Mapping[str, Wearing]) -> None:
+        self._wearings = wearings
+
+    def __getitem__(self, name: str) -> Stream:
+        return self._wearings[name].stream
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(list(self._wearings))
+
+    def __len__(self) -> int:
+        return len(self._wearings)
 
 
 def _make_streams(config: ServeConfig, hub: Hub, store: WearerStore) -> dict[str, Wearing]:
@@ -116,7 +141,8 @@ def _make_streams(config: ServeConfig, hub: Hub, store: WearerStore) -> dict[str
                     model = model.for_signal(source.recording.info)
                 check_fits(source.recording, model.extraction)
             model, baseline = baseline_in_file(model, entry.baseline, overrides) if entry.baseline else (model, None)
-            if baseline is None and (needed := model.card.required_baseline):
+            is_stored = isinstance(source, ReplaySource) and has_baseline_for(source.recording, model)
+            if baseline is None and not is_stored and (needed := model.card.required_baseline):
                 log.warning(
                     f"{name}: predictions are withheld until there is a baseline of {needed.label}. "
                     f"Take one in the dashboard or with POST /api/streams/{quote(name)}/baseline, or give --baseline."

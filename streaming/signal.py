@@ -3,7 +3,7 @@
 Signals have one shape throughout emostream: ``(samples, channels)``, float64, in microvolts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,6 +53,8 @@ class Marker:
     onset_s: float
     label: str
     duration_s: float = 0.0
+    position_s: float | None = field(default=None, compare=False, repr=False)
+    """From a replay, the onset in seconds into the file."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +72,13 @@ class Chunk:
     """How many samples of that gap did arrive, and were discarded for lack of time. They still count in `t`."""
     lost: int = 0
     """About how many samples of that gap never arrived, if a live source can tell. They do not count in `t`."""
+    grid_shift_s: float = 0.0
+    """Windows are laid out as if `t` were this much later. It changes only at a gap.
+
+    A replay sets it so that its windows are the same after a seek, and are those that were served.
+    """
+    position_shift_s: float | None = None
+    """From a replay: what to add to a `t` within this chunk to get seconds into the file."""
 
     def part(self, start: int, stop: int | None = None, *, gap: bool = False) -> "Chunk":
         """Return a view of the samples from `start` to `stop`. `gap` marks a gap before them."""
@@ -81,4 +90,6 @@ class Chunk:
             gap or (self.gap and start == 0),
             self.dropped if start == 0 else 0,
             self.lost if start == 0 else 0,
+            self.grid_shift_s,
+            self.position_shift_s,
         )

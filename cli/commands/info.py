@@ -40,15 +40,25 @@ def command(
 
 
 def _describe_model(file: Path, channels: str | None) -> dict[str, Any]:
-    """Describe a model. For the starter model, that is its variant for `channels`, or else for a full cap."""
-    from ...models.describe import describe_model
+    """Return a model's card, with times in seconds. The starter's is for `channels`, or else for a full cap."""
     from ...models.starter import open_model
     from ...streaming.electrodes import parse_channels
     from ...streaming.signal import SignalInfo
 
     model = open_model(file)
     names = tuple(filter(None, parse_channels(channels, "--channels"))) if channels else model.card.channels
-    return describe_model(model.for_signal(SignalInfo(model.card.rate_hz, names)))
+    model = model.for_signal(SignalInfo(model.card.rate_hz, names))
+    card, fitted_arrays = model.card, {"reference": True, "typical_baseline": True, "conditioning": {"spatial"}}
+    return {
+        "format": "emostream model",
+        **card.model_dump(mode="json", exclude={**fitted_arrays, "rate_hz": True}),
+        "rate": card.rate_hz,
+        "window": card.window_s,
+        "hop": card.hop_s,
+        "features": [spec.name for spec in card.features],
+        "verdict": model.verdict,
+        "sha256": model.sha256,
+    }
 
 
 def _has_model_header(file: Path) -> bool:
@@ -79,12 +89,18 @@ def _model_lines(model: dict[str, Any]) -> Iterator[str]:
 
 def _recording_lines(recording: dict[str, Any]) -> Iterator[str]:
     """Yield a recording's description as lines of text, ending with a table of its channels."""
+    from ...streaming.columns.stream_description import printable
     from ...streaming.recordings.describe import describe_bridging
 
     yield (
         f"{recording['format']}: {len(recording['channels'])} channels at {recording['rate']:g} Hz, "
         f"{recording['samples']} samples ({recording['seconds']:.1f} s), {recording['gaps']} gaps"
     )
+    made = {"Name": recording["name"], "Started": recording["started"], "Wearer": recording["wearer"]}
+    yield from (f"{heading}: {printable(text)}" for heading, text in made.items() if text)
+    if recording["simulated"]:
+        yield "Its signal is simulated."
+    yield from (printable(f"Served by {model['name']}. {model['verdict']}") for model in recording["models"])
     if recording["bridged"]:
         yield describe_bridging(recording["bridged"])
     if not recording["named"]:

@@ -14,6 +14,7 @@ from ..config import ListenConfig
 from ..hub import Hub
 from ..mqtt.broker import parse_broker
 from ..web.app import create_app
+from ..web.history import history_routes
 from ..web.listener import Listener
 from .subscriber import BrokerSubscriber
 
@@ -48,4 +49,5 @@ def run_gateway(config: GatewayConfig) -> None:
             subscriber.stop(time.monotonic() + _STOP_S)
             subscriber.join()
 
-        listener.run(create_app(hub, listener.access, config.max_subscribers, lifespan, (), owns_streams=False))
+        routers = [history_routes(hub)]
+        listener.run(create_app(hub, listener.access, config.max_subscribers, lifespan, routers, owns_streams=False))

@@ -12,12 +12,14 @@ from ...streaming.extraction.extractor import check_signal
 from ...streaming.extraction.preprocessor import Preprocessing
 from ...streaming.signal import Floats
 from ...streaming.sources.acquisition import Acquisition
+from ...streaming.sources.replay import ReplaySource
 from ...streaming.states import Reason
 from .. import messages
 from ..hub import Hub
 from .load_shedding import Clock, LoadShedder
 from .predictions import prediction_message
 from .preprocessing import SharedPreprocessing
+from .recording import RecordingSwitch
 
 _CANNOT_KEEP_UP = "the model cannot keep up, so it skips to the newest window. Use a lighter model or a longer hop."
 
@@ -30,6 +32,7 @@ class Inference:
         name: str,
         hub: Hub,
         acquisition: Acquisition,
+        recording: RecordingSwitch,
         stopping: threading.Event,
         min_confidence: float,
         clock: Clock,
@@ -40,7 +43,7 @@ class Inference:
         self.skipped = 0
         self._next_seq = 0  # kept while there is no model
         self._name, self._hub, self._acquisition, self._stopping = name, hub, acquisition, stopping
-        self._min_confidence, self._clock = min_confidence, clock
+        self._recording, self._min_confidence, self._clock = recording, min_confidence, clock
         metrics = hub.metrics
         self._latency, self._count = metrics.latency.labels(name), metrics.predictions.labels(name)
         self._skips = metrics.skipped.labels(name)
@@ -68,6 +71,8 @@ class Inference:
             simulated=self._acquisition.source.simulated,
             first_seq=self._next_seq,
         )
+        if isinstance(source := self._acquisition.source, ReplaySource):
+            self.predictor.follow(source.recording)
 
     def connect(self, signal: SharedPreprocessing) -> None:
         """Check that a connection fits the model, and start the model on its recent signal."""
@@ -84,13 +89,25 @@ class Inference:
             self.use(model, None)
         self.predictor.restart([*signal.earlier(self._settings), *signal.latest(self._settings)])
 
-    def publish_predictions(self, signal: SharedPreprocessing, arrived_at: float) -> Iterator[Prediction]:
-        """Classify the windows that the latest chunk completed, and yield each prediction once it is published."""
-        if self.predictor is None or self.mismatch:
+    def publish_predictions(
+        self, signal: SharedPreprocessing, position_shift_s: float | None, arrived_at: float
+    ) -> Iterator[Prediction]:
+        """Classify the windows that the latest chunk completed, and yield each prediction once it is published.
+
+        `position_shift_s` is that chunk's.
+        """
+        if (predictor := self.predictor) is None or self.mismatch:
             return
         segments, rate_suspect = signal.latest(self._settings), self._acquisition.rate_suspect
-        for prediction in self.predictor.classify(segments, self._admit, rate_suspect=rate_suspect):
-            self._hub.publish(prediction_message(self._name, prediction))
+        for prediction in predictor.classify(
+            segments, self._admit, rate_suspect=rate_suspect, position_shift_s=position_shift_s
+        ):
+            position_s = None if position_shift_s is None else prediction.t + position_shift_s
+            message = prediction_message(self._name, prediction, position_s)
+            if (start_s := self._recording.start_s) is not None:
+                message["recording_t"] = round(prediction.t - start_s, 9)
+            self._hub.publish(message)
+            self._recording.add_prediction(message, predictor.earlier_scores)
             self._shedder.finished()
             self._latency.observe(time.monotonic() - arrived_at)
             self._count.inc()

@@ -13,6 +13,7 @@ from ...streaming.errors import OptionError, RecordingError
 from ...streaming.signal import Chunk, Floats, Marker, SignalInfo
 from ...streaming.sources import Source
 from ...streaming.sources.acquisition import Acquisition, Item, Status
+from ...streaming.sources.replay import ReplaySource
 from ...streaming.states import State
 from .. import messages
 from ..hub import Hub
@@ -21,12 +22,14 @@ from .inference import Inference
 from .load_shedding import Clock
 from .loss import HIGH_LOSS_ADVICE, LossMeter
 from .monitor import Monitor
+from .predictions import marker_message
 from .preprocessing import SharedPreprocessing
 from .recording import RecordingSwitch
+from .status import StatusPublisher, describe_playback
 
 _STOP_WAIT_S = 5.0
 _PROBATION_S = 10.0
-_LOSS_STATUS_S = 3.0
+_CATCH_UP_WAIT_S = 2.0
 
 log = logging.getLogger("emostream")
 
@@ -38,6 +41,7 @@ class Stream:
     """Takes a source's items in order, and passes each chunk to the model, the recording, the monitor and the taps.
 
     Any thread but the event loop's may call the public methods. `clock` times the model, to decide when to skip.
+    `replay_of` is the id of the recording, if the stream is a replay from the library.
     """
 
     def __init__(
@@ -48,8 +52,10 @@ class Stream:
         recording: RecordingSwitch,
         min_confidence: float = 0.0,
         clock: Clock = time.monotonic,
+        replay_of: str | None = None,
     ) -> None:
-        self.name, self.source, self.hub = name, source, hub
+        self.name, self.source, self.hub, self.replay_of = name, source, hub, replay_of
+        self._replay = source if isinstance(source, ReplaySource) else None
         self.signal: SharedPreprocessing | None = None
         """The cleaned signal of the latest connection. Hold `lock` to use it."""
         self.lock = FairLock()
@@ -63,14 +69,14 @@ class Stream:
         self._status_held = False
         self._acquisition = Acquisition(source)
         self._stopping = threading.Event()
-        self._inference = Inference(name, hub, self._acquisition, self._stopping, min_confidence, clock)
+        self._inference = Inference(name, hub, self._acquisition, recording, self._stopping, min_confidence, clock)
         self._recording = recording
         self._monitor: Monitor | None = None
         self._status = Status("connecting")
         self._failure, self._failure_until_s = "", 0.0
         self._loss: LossMeter | None = None
-        self._announced: tuple[object, ...] = ()
-        self._announced_loss, self._announced_at = 0.0, 0.0
+        self._position_shift_s: float | None = None
+        self._status_publisher = StatusPublisher(name, hub, self._build_status)
         self._dropped = hub.metrics.dropped_samples.labels(name)
         self._thread = threading.Thread(target=self._run, name=f"stream-{name}", daemon=True)
         self._publish_status()
@@ -105,6 +111,17 @@ class Stream:
         """The file that is being recorded to, if there is one."""
         return self._recording.path
 
+    @property
+    def playback(self) -> messages.Playback | None:
+        """Where the replay is, if the stream is one."""
+        return describe_playback(self._replay) if self._replay else None
+
+    def require_replay(self) -> ReplaySource:
+        """Return the source if it is a replay, and otherwise raise `OptionError`."""
+        if self._replay is None:
+            raise OptionError("this stream is live, so it cannot pause or seek. Record it, and replay the recording.")
+        return self._replay
+
     def start(self) -> None:
         """Start acquiring and processing."""
         self._acquisition.start()
@@ -119,6 +136,26 @@ class Stream:
                 self._thread.join(_STOP_WAIT_S)
             with self.lock:
                 self._recording.stop()
+
+    def remove(self) -> None:
+        """Stop the stream for good, tell its subscribers, and take it off the hub's list."""
+        self.stop()
+        with self.lock:
+            if not self._status_held:
+                self._status_held = True
+                self.hub.publish({**self._build_status(), "state": "ended", "detail": "", "removed": True})
+                self.hub.forget(self.name)
+
+    def control_playback(self, paused: bool | None, position_s: float | None, speed: float | None) -> messages.Playback:
+        """Pause, seek or change the speed of a replay, and return once what was read before that has been published."""
+        replay = self.require_replay()
+        sent_s, playback = replay.control(paused, position_s, speed), describe_playback(replay)
+        deadline = time.monotonic() + _CATCH_UP_WAIT_S
+        while self.seconds < sent_s - 1e-6 and time.monotonic() < deadline and not self._stopping.wait(0.005):
+            pass
+        with self.lock:
+            self._publish_status()
+        return playback
 
     @contextmanager
     def one_status(self) -> Iterator[None]:
@@ -152,27 +189,28 @@ class Stream:
                 raise OptionError("this stream has no model to take a baseline for. Calibrate, or serve a model.")
             if self._status.state == "ended":
                 raise OptionError(
-                    "this stream has ended. Serve it again, and give a recording of rest with --baseline."
+                    "this stream has ended. Go back to a stretch of rest, or give a recording of one with --baseline."
                 )
             seconds = predictor.take_baseline(seconds, from_s=self.seconds)
             self._publish_status()
             return seconds
 
-    def mark(self, label: str, age_s: float = 0.0) -> tuple[float, bool]:
+    def mark(self, label: str, age_s: float = 0.0, duration_s: float = 0.0) -> tuple[float, bool]:
         """Put a marker at the moment `age_s` ago. Return its `t`, and whether it was recorded."""
-        onset_s = self._acquisition.onset_s(age_s) if self.source.live else self.seconds - age_s
-        marker = Marker(max(onset_s, 0.0), label)
+        onset_s = max(self._acquisition.onset_s(age_s) if self.source.live else self.seconds - age_s, 0.0)
+        position_s = None if self._position_shift_s is None else max(onset_s + self._position_shift_s, 0.0)
+        marker = Marker(onset_s, label, duration_s, position_s)
         with self.lock:
             recorded = self._process_marker(marker)
             self._publish_status()
             return marker.onset_s, recorded
 
-    def record(self, on: bool) -> str | None:
+    def record(self, on: bool, name: str = "") -> str | None:
         """Start or stop recording, and return the name of the file concerned if there is one yet."""
         with self.lock:
             ending = self._recording.file_name
             if on:
-                self._recording.start(self.seconds)
+                self._recording.start(self.seconds, name)
             else:
                 self._recording.stop()
             self._publish_status()
@@ -237,7 +275,7 @@ class Stream:
             self._process_chunk(item, arrived_at)
         elif isinstance(item, SignalInfo):
             self.signal, self._monitor, self._loss = SharedPreprocessing(item, self.seconds), None, LossMeter(item)
-            self._recording.connect(item)
+            self._recording.connect(item, simulated=self.source.simulated)
             self._inference.connect(self.signal)
         elif isinstance(item, Marker):
             self._process_marker(item)
@@ -251,10 +289,17 @@ class Stream:
         assert self.signal is not None and self._loss is not None
         self.signal.add(chunk)
         predictions = self.predictions = []
+        start_s = self.seconds - len(chunk.samples) / self.signal.info.rate_hz
+        self._position_shift_s = chunk.position_shift_s
+        self._recording.open(start_s)
+        self._recording.note_serving(start_s, self.wearer, self._inference.predictor)
         try:
-            predictions.extend(self._inference.publish_predictions(self.signal, arrived_at))
+            for prediction in self._inference.publish_predictions(self.signal, chunk.position_shift_s, arrived_at):
+                predictions.append(prediction)
+                self._recording.note_serving(prediction.t, self.wearer, self._inference.predictor)
         finally:
-            self._recording.write(chunk, self.seconds - len(chunk.samples) / self.signal.info.rate_hz)
+            self._recording.write(chunk, start_s)
+            self.hub.history.advance(self.name, self.seconds)
             self._loss.add(chunk)
             if chunk.dropped:
                 self._dropped.inc(chunk.dropped)
@@ -273,17 +318,10 @@ class Stream:
 
     def _process_marker(self, marker: Marker) -> bool:
         """Record and publish a marker, and return whether it was recorded."""
-        recorded = self._recording.mark(marker, self.seconds)
-        self.hub.publish(
-            messages.Marker(
-                type="marker",
-                stream=self.name,
-                t=marker.onset_s,
-                time=time.time(),
-                label=marker.label,
-                duration=marker.duration_s,
-            )
-        )
+        recorded, message = self._recording.mark(marker, self.seconds), marker_message(self.name, marker)
+        if (start_s := self._recording.start_s) is not None:
+            message["recording_t"] = round(max(marker.onset_s - start_s, 0.0), 9)
+        self.hub.publish(message)
         return recorded
 
     def _state_and_detail(self) -> tuple[State, str]:
@@ -299,39 +337,38 @@ class Stream:
         return state, " ".join(filter(None, (*notices, self._recording.failure)))
 
     def _publish_status(self) -> None:
-        """Publish a status if anything in it has changed. A change in `loss` alone waits some seconds."""
+        """Publish a status if anything in it has changed."""
         if self._status_held:
             return
-        state, detail = self._state_and_detail()
-        info, predictor, loss = self.info, self._inference.predictor, self._loss.share if self._loss else 0.0
-        baseline = predictor and predictor.baseline_state
-        current = (state, detail, info, predictor, baseline, self._recording.file_name, self.wearer)
-        if current == self._announced:
-            if loss == self._announced_loss:
-                return
-            if time.monotonic() < self._announced_at + _LOSS_STATUS_S:
-                self.hub.update_stream_fields(self.name, loss=loss)
-                return
-        if self._announced and current[:2] != self._announced[:2]:
-            level = logging.WARNING if state in ("error", "stalled") or (detail and state == "live") else logging.INFO
-            log.log(level, f"{self.name}: {state}" + (f": {detail}" if detail else ""))
-        self._announced, self._announced_loss, self._announced_at = current, loss, time.monotonic()
-        score = predictor.model.card.score if predictor else None
-        self.hub.publish(
-            messages.Status(
-                type="status",
-                stream=self.name,
-                state=state,
-                detail=detail,
-                rate=info.rate_hz if info else None,
-                channels=list(info.channels) if info else [],
-                classes=list(predictor.model.classes) if predictor else [],
-                score=score,
-                model=self._inference.model_info(),
-                simulated=self.source.simulated,
-                recording=self._recording.file_name,
-                skipped=self._inference.skipped,
-                loss=loss,
-                wearer=self.wearer,
-            )
+        predictor, recording = self._inference.predictor, self._recording
+        model = predictor, predictor and predictor.baseline_state
+        controls = self._replay and self._replay.state.changes
+        facts = (self.info, model, recording.path, recording.start_s, self.wearer, controls)
+        loss = self._loss.share if self._loss else 0.0
+        self._status_publisher.update(*self._state_and_detail(), facts, loss, self.playback)
+
+    def _build_status(self) -> messages.Status:
+        """Return the stream's status as it is now."""
+        (state, detail), info, model, recording = self._state_and_detail(), self.info, self.model, self._recording
+        status = messages.Status(
+            type="status",
+            stream=self.name,
+            state=state,
+            detail=detail,
+            rate=info.rate_hz if info else None,
+            channels=list(info.channels) if info else [],
+            classes=list(model.classes) if model else [],
+            score=model.card.score if model else None,
+            model=self._inference.model_info(),
+            simulated=self.source.simulated,
+            recording=recording.file_name,
+            skipped=self._inference.skipped,
+            loss=self._loss.share if self._loss else 0.0,
+            wearer=self.wearer,
+            recording_name=recording.name if recording.path and recording.name else None,
+            recording_start=recording.start_s,
+            playback=self.playback,
         )
+        if self.replay_of is not None:
+            status["replay_of"] = self.replay_of
+        return status

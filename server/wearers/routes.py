@@ -56,7 +56,7 @@ def wearer_routes(store: WearerStore, wearings: Mapping[str, Wearing]) -> APIRou
             store.forget(name := _valid_name(name))
         except UnknownWearer as error:
             raise HTTPException(404, respell(str(error), {})) from None
-        for wearing in wearings.values():
+        for wearing in list(wearings.values()):
             if wearing.wearer and not wearing.wearer.folder.exists():
                 wearing.refresh()
         return {"forgotten": name}

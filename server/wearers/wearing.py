@@ -107,7 +107,7 @@ class Wearing:
             if self.stream.rate_suspect:
                 raise OptionError("samples do not come at the stated rate, so they would mislead. Check --rate.")
             stretch = self._recent.stretch()
-            if not (source.live or source.simulated):
+            if source.seekable:
                 refuse_if_known(self.wearer, stretch)
             if self._sitting is None or self._sitting.day != date.today():
                 self._sitting = Sitting.today(stretch.info)

@@ -17,6 +17,8 @@ from ..pipeline.stream import Stream
 from .app import unknown_stream_detail
 
 MAX_LABEL = 1000
+MAX_RECORDING_NAME = 200
+_LONGEST_MARKER_S = 86_400
 
 PerStream = TypeVar("PerStream")
 
@@ -33,6 +35,15 @@ class BaselineBody(RequestBody):
 
 class MarkerBody(RequestBody):
     label: Annotated[str, Field(min_length=1, max_length=MAX_LABEL)] = "marker"
+    duration: Annotated[float, Field(ge=0, le=_LONGEST_MARKER_S)] = 0.0
+    """Seconds that the marked stretch lasts from now."""
+
+
+class RecordingBody(RequestBody):
+    model_config = ConfigDict(extra="ignore")  # Programs written before this route had fields may send any.
+
+    name: Annotated[str | None, Field(max_length=MAX_RECORDING_NAME)] = None
+    """What to call the recording. It is kept in the file, and its safe characters begin the file's name."""
 
 
 class StarterInfo(TypedDict):
@@ -47,9 +58,9 @@ class StarterInfo(TypedDict):
 
 def find_stream(streams: Mapping[str, PerStream], name: str) -> PerStream:
     """Return what is kept for the stream called `name`, or raise a 404."""
-    if name not in streams:
+    if (found := streams.get(name)) is None:
         raise HTTPException(404, unknown_stream_detail(name))
-    return streams[name]
+    return found
 
 
 def control_routes(streams: Mapping[str, Stream]) -> APIRouter:
@@ -77,14 +88,15 @@ def control_routes(streams: Mapping[str, Stream]) -> APIRouter:
     @router.post("/markers")
     def add_marker(name: str, body: MarkerBody | None = None) -> dict[str, str | float | bool]:
         """Label this moment, for subscribers and in the recording."""
-        label = (body or MarkerBody()).label
-        t, recorded = find_stream(streams, name).mark(label)
-        return {"label": label, "t": t, "recorded": recorded}
+        body = body or MarkerBody()
+        t, recorded = find_stream(streams, name).mark(body.label, duration_s=body.duration)
+        return {"label": body.label, "t": t, "recorded": recorded}
 
     @router.post("/recording")
-    def start_recording(name: str) -> dict[str, str | None]:
+    def start_recording(name: str, body: RecordingBody | None = None) -> dict[str, str | None]:
         """Start recording to a new file in the server's own folder."""
-        return {"file": find_stream(streams, name).record(True)}
+        wanted = " ".join((body.name or "").split()) if body else ""
+        return {"file": find_stream(streams, name).record(True, wanted)}
 
     @router.delete("/recording")
     def stop_recording(name: str) -> dict[str, str | None]:

@@ -19,9 +19,6 @@ from .overrides import SignalOverrides
 from .roles import counter_column, event_columns, interpolated_column
 from .units import microvolts_per
 
-FORMAT = 1
-"""The version of the streams that emostream records and publishes."""
-
 _EEG_TYPES = ("eeg", "exg")
 _EVENT_TYPES = ("trigger", "stim", "marker", "markers")
 _OTHER_TYPES = re.compile(
@@ -195,8 +192,11 @@ def eeg_layout(
     )
 
 
-def build_stream_desc(info: SignalInfo, unit: str = "microvolts", kind: str = "EEG") -> Element:
-    """Build the ``<desc>`` element for a stream that emostream publishes or records."""
+def build_stream_desc(info: SignalInfo, unit: str = "microvolts", kind: str = "EEG", **fields: str) -> Element:
+    """Build the ``<desc>`` element for a stream that emostream publishes or records.
+
+    `fields` go in its ``<emostream>`` element, where ``format`` is 1 unless it is among them.
+    """
     desc = Element("desc")
     channels = ElementTree.SubElement(desc, "channels")
     for name in info.channels:
@@ -204,7 +204,8 @@ def build_stream_desc(info: SignalInfo, unit: str = "microvolts", kind: str = "E
         for tag, text in (("label", printable(name)), ("unit", unit), ("type", kind)):
             ElementTree.SubElement(channel, tag).text = text
     own = ElementTree.SubElement(desc, "emostream")
-    ElementTree.SubElement(own, "format").text = str(FORMAT)
+    for tag, text in ({"format": "1"} | fields).items():
+        ElementTree.SubElement(own, tag).text = printable(text)
     if not info.named:
         ElementTree.SubElement(own, "named").text = "false"
     return desc

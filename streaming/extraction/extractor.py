@@ -164,4 +164,4 @@ def recording_windows(recording: Recording, extraction: Extraction, policy: Poli
     check_fits(recording, extraction)
     extractor = Extractor(extraction, policy)
     extractor.connect(recording.info)
-    return (window for chunk in recording.chunks() for window in extractor.push(chunk))
+    return (window for chunk in recording.chunks(on_grid=True) for window in extractor.push(chunk))

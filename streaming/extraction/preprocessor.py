@@ -90,6 +90,8 @@ class Preprocessor:
         self._columns = None if columns == list(range(len(info.channels))) else np.array(columns)
         self._values_per_window = extraction.window_s * info.rate_hz * len(columns)
         self._filled: deque[int] = deque(maxlen=extraction.segments)  # how many values, in each segment of a window
+        self._grid_shift_s = 0.0
+        self._grid_offset = 0  # Windows are laid out as if the position were this many samples later.
         self._restart_at(start_s)
 
     @property
@@ -101,6 +103,8 @@ class Preprocessor:
         """Yield the segments that this chunk completes. Take them all before pushing more."""
         if chunk.gap:
             self._restart_at(self.seconds + chunk.dropped / self._source_rate_hz)
+        if chunk.grid_shift_s != self._grid_shift_s:
+            self._shift_grid(chunk.grid_shift_s)
         start, length = 0, len(chunk.samples)
         while length - start >= (lacking := self._needed - self._waiting_count):
             self._waiting.append(chunk if lacking == length else chunk.part(start, start + lacking))
@@ -122,6 +126,15 @@ class Preprocessor:
         self._reset_filters()
         self._plan_segment()
 
+    def _shift_grid(self, shift_s: float) -> None:
+        """Lay windows out as `Chunk.grid_shift_s` says, moving them by under a hop, so that their indices run on."""
+        extraction = self._extraction
+        beyond = self._position - extraction.window
+        wanted = (beyond + round(shift_s * extraction.rate_hz)) % extraction.hop
+        self._grid_offset += wanted - (beyond + self._grid_offset) % extraction.hop
+        self._grid_shift_s = shift_s
+        self._plan_segment()
+
     def _reset_filters(self) -> None:
         """Start the filters and the quality statistics afresh, so that no window reaches back past this point."""
         extraction = self._extraction
@@ -132,8 +145,8 @@ class Preprocessor:
 
     def _plan_segment(self) -> None:
         """Work out the next segment's length, and how many of the source's samples it needs."""
-        hop = self._extraction.hop
-        self._length = min(hop - self._position % hop, hop - (self._position - self._extraction.window) % hop)
+        hop, on_grid = self._extraction.hop, self._position + self._grid_offset
+        self._length = min(hop - on_grid % hop, hop - (on_grid - self._extraction.window) % hop)
         self._needed = self._resampler.needs(self._length) if self._resampler else self._length
 
     def _process_waiting(self) -> Segment:
@@ -154,8 +167,10 @@ class Preprocessor:
         if interrupted:
             self._reset_filters()
         self._plan_segment()
-        index, beyond = divmod(self._position - self._extraction.window, self._extraction.hop)
-        return Segment(samples, start, self._unbroken_from, None if index < 0 or beyond else self._judge_window(index))
+        window_start = self._position - self._extraction.window
+        index, beyond = divmod(window_start + self._grid_offset, self._extraction.hop)
+        window = None if window_start < 0 or beyond else self._judge_window(index)
+        return Segment(samples, start, self._unbroken_from, window)
 
     def _join_and_pick(self, parts: list[Floats]) -> Floats:
         """Concatenate blocks of the source's columns, and keep the extraction's channels."""

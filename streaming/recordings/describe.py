@@ -23,7 +23,7 @@ def describe_recording(recording: Recording) -> dict[str, Any]:
     """
     medians, deviations = _medians_and_deviations(recording)
     bridged, gaps = count_losses(recording)
-    labels = Counter(marker.label for marker in recording.markers)
+    labels, provenance = Counter(marker.label for marker in recording.markers), recording.provenance
     return {
         "format": recording.format,
         "rate": recording.info.rate_hz,
@@ -36,7 +36,19 @@ def describe_recording(recording: Recording) -> dict[str, Any]:
         "markers": {"count": len(recording.markers), "labels": dict(labels.most_common(_MAX_LABELS))},
         "bridged": bridged,
         "gaps": gaps,
+        "events": describe_events(recording),
+        "name": provenance.name or None,
+        "started": recording.started.isoformat(timespec="milliseconds") if recording.started else None,
+        "simulated": provenance.simulated,
+        "wearer": provenance.wearer,
+        "models": [{"name": each.name, "sha256": each.sha256, "verdict": each.verdict} for each in provenance.models],
+        "predictions": len(provenance.predictions),
     }
+
+
+def describe_events(recording: Recording) -> list[dict[str, Any]]:
+    """Return each marker's ``t``, in seconds into the file, with its ``duration`` and ``label``."""
+    return [{"t": marker.onset_s, "duration": marker.duration_s, "label": marker.label} for marker in recording.markers]
 
 
 def count_losses(recording: Recording) -> tuple[float, int]:

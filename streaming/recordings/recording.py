@@ -1,9 +1,12 @@
 """The `Recording` that every reader returns, whatever the file's format."""
 
 import logging
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +21,7 @@ logger = logging.getLogger("emostream")
 NO_SAMPLES = "it holds no samples. Check that the recording was started and saved."
 _BLOCK_VALUES = 250_000
 _UNIT_PROBES = 7
+_ROUNDING = 1e-3  # of a sample
 
 
 @dataclass(frozen=True)
@@ -70,22 +74,53 @@ class Recording:
         """The duration of the signal, without its gaps."""
         return self.length / self.info.rate_hz
 
-    def chunks(self, start: int = 0, stop: int | None = None) -> Iterator[Chunk]:
+    def time_at(self, position_s: float) -> float:
+        """Convert seconds into the file to a prediction's `t`, in which samples dropped for lack of time count."""
+        return position_s + self.dropped_before(position_s * self.info.rate_hz + _ROUNDING) / self.info.rate_hz
+
+    def position_at(self, t: float) -> float:
+        """Convert a prediction's `t` to seconds into the file. This is the inverse of `time_at`."""
+        passed = bisect_right(self._drops, t * self.info.rate_hz + _ROUNDING, key=sum)
+        return t - self._drops[passed - 1][1] / self.info.rate_hz if passed else t
+
+    def dropped_before(self, index: float) -> int:
+        """Return how many samples were dropped for lack of time before the one with this index."""
+        passed = bisect_right(self._drops, index, key=lambda drop: drop[0])
+        return self._drops[passed - 1][1] if passed else 0
+
+    def grid_shift_at(self, index: int) -> float:
+        """Return the `Chunk.grid_shift_s` of the sample with this index, for a replay from the file's start."""
+        stretches, position_s = self.provenance.stretches, (index + _ROUNDING) / self.info.rate_hz
+        passed = bisect_right(stretches, position_s, key=lambda stretch: stretch.position_s)
+        return stretches[passed - 1].grid_shift_s if passed else 0.0
+
+    def chunks(self, start: int = 0, stop: int | None = None, *, on_grid: bool = False) -> Iterator[Chunk]:
         """Yield the samples from index `start` up to `stop` (by default the end), in chunks of bounded size.
 
-        No chunk spans a break. The chunk that follows a break has `Chunk.gap` set, unless it is the first.
+        No chunk spans a break. The chunk that follows a break has `Chunk.gap` set, unless it is the first. Windows are
+        counted from `start`, or with `on_grid` they fall where the served ones did.
         """
-        stop = self.length if stop is None else min(stop, self.length)
+        stop, rate_hz = self.length if stop is None else min(stop, self.length), self.info.rate_hz
         block = max(1, _BLOCK_VALUES // len(self.info.channels))
         edges = sorted({*range(start, stop, block), *(gap for gap in self.gaps if start < gap < stop)})
+        skipped = start + self.dropped_before(start)
         for first, last in zip(edges, [*edges[1:], stop], strict=False):
             broken = first > start and first in self.gaps
             yield Chunk(
                 np.ascontiguousarray(self.read(first, last), dtype=np.float64),
                 self.read_contact(first, last) if self.read_contact else None,
+                self.read_timestamps(first, last) if self.read_timestamps else None,
                 gap=broken,
                 dropped=self.gaps[first] if broken else 0,
+                grid_shift_s=self.grid_shift_at(first) + skipped / rate_hz if on_grid else 0.0,
+                position_shift_s=(skipped - self.dropped_before(first)) / rate_hz,
             )
+
+    @cached_property
+    def _drops(self) -> list[tuple[int, int]]:
+        """The index of each gap that has dropped samples, with the total dropped up to there."""
+        places = sorted(index for index, dropped in self.gaps.items() if dropped)
+        return list(zip(places, accumulate(self.gaps[index] for index in places), strict=True))
 
 
 def is_recording_folder(path: Path) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from ..signal import Chunk, Marker, SignalInfo
@@ -15,24 +14,27 @@ class RollingRecorder:
     A file is opened when there is something to put in it, and one that never got a sample is removed. Times are the
     stream's, in seconds of signal. Any method may raise `RecordingError`.
 
-    `new_path` names each file, and `on_saved` is called with each finished one and its length in seconds.
+    `new_path` names each file, and `on_saved` is called with each finished one and its length in seconds. Each file
+    keeps the attributes `name` and `simulated` as they are when it is opened.
     """
 
     def __init__(self, new_path: Callable[[], Path], on_saved: Callable[[Path, float], None] | None = None) -> None:
+        self.name, self.simulated = "", False
+        self.recorder: Recorder | None = None
+        """The open file's recorder, if one is open."""
         self._new_path, self._on_saved = new_path, on_saved
         self._info: SignalInfo | None = None
-        self._recorder: Recorder | None = None
-        self._file_start_s = 0.0
+        self._closed_at_s = 0.0
 
     @property
     def path(self) -> Path | None:
         """The file that is open, if one is."""
-        return self._recorder.path if self._recorder else None
+        return self.recorder.path if self.recorder else None
 
     @property
     def seconds(self) -> float:
         """The stream's time at the end of what has been recorded."""
-        return self._file_start_s + (self._recorder.seconds if self._recorder else 0.0)
+        return self.recorder.start_s + self.recorder.seconds if self.recorder else self._closed_at_s
 
     def connect(self, info: SignalInfo) -> None:
         """Declare what the chunks from now on hold, and finish the open file if that has changed."""
@@ -42,9 +44,11 @@ class RollingRecorder:
 
     def open(self, now_s: float) -> Recorder | None:
         """Return the open file's recorder, starting a file at `now_s` if need be. None until the source is known."""
-        if self._info and not self._recorder:
-            self._recorder, self._file_start_s = Recorder(self._new_path(), self._info), now_s
-        return self._recorder
+        if self._info and not self.recorder:
+            self.recorder = Recorder(self._new_path(), self._info, self.name, self.simulated)
+        if self.recorder and not self.recorder.seconds:  # Samples may be dropped before the first one comes.
+            self.recorder.start_s = now_s
+        return self.recorder
 
     def write(self, chunk: Chunk, start_s: float) -> None:
         """Record a chunk whose first sample is at `start_s`."""
@@ -54,12 +58,12 @@ class RollingRecorder:
     def mark(self, marker: Marker, now_s: float) -> None:
         """Record a marker, at its onset within the file."""
         if recorder := self.open(now_s):
-            recorder.mark(replace(marker, onset_s=marker.onset_s - self._file_start_s))
+            recorder.mark(marker)
 
     def close(self) -> None:
         """Finish the open file, if there is one. What is written next starts another."""
-        self._file_start_s = self.seconds
-        recorder, self._recorder = self._recorder, None
+        self._closed_at_s = self.seconds
+        recorder, self.recorder = self.recorder, None
         if recorder is None:
             return
         recorder.close()

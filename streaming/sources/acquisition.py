@@ -122,7 +122,11 @@ class Acquisition:
             items = source.read()
             if items is None:
                 self._set_status("ended")
+                if source.seekable:
+                    continue
                 return
+            if self.status.state == "ended":
+                self._set_status("live")
             now = time.monotonic()
             batch: list[tuple[Item, float]] = []
             count = 0

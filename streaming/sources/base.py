@@ -46,6 +46,8 @@ class Source(ABC):
         The stream's name if the user gave none.
     live : bool
         Whether samples arrive even when the reader is not ready for them. A recording or a simulation waits.
+    seekable : bool
+        Whether `read` may return more after it has returned None, because the user has gone back.
     simulated : bool
         Whether the signal is synthetic.
     warning : str
@@ -56,6 +58,7 @@ class Source(ABC):
 
     name: str
     live: bool
+    seekable: bool = False
     simulated: bool = False
     warning: str = ""
     rate_confirmed: bool = False

@@ -41,6 +41,7 @@ def record(
     if seconds is not None and not 0 < seconds < math.inf:
         raise OptionError(f"--seconds must be above 0, not {seconds:g}.")
     capture = _Capture(_output_path(output, source.name), seconds, on_saved)
+    capture.recorder.simulated = source.simulated
     acquisition = Acquisition(source)
     heard: deque[Marker] = deque()
     with ExitStack() as cleanup:

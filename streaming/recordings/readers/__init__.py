@@ -70,19 +70,25 @@ def open_recording(path: Path, overrides: SignalOverrides = SignalOverrides()) -
             raise FileNotFoundError
         recording = find_reader(file)(file, replace(overrides, stream=inner or None))
 
-    def guarded(read: Callable[[int, int], Floats]) -> Callable[[int, int], Floats]:
+    def guarded(read: Callable[[int, int], Floats], *row_shape: int) -> Callable[[int, int], Floats]:
         """Wrap a reader's function so that it clips its range and names the file in errors."""
 
         def read_clipped(start: int, stop: int) -> Floats:
             start, stop = max(start, 0), min(stop, recording.length)
             with _reading_errors(path), unpacked.messages_renamed() if unpacked else nullcontext():
-                return read(start, stop) if start < stop else np.empty((0, len(recording.info.channels)))
+                return read(start, stop) if start < stop else np.empty((0, *row_shape))
 
         return read_clipped
 
-    contact = recording.read_contact and guarded(recording.read_contact)
-    gaps = {index: dropped for index, dropped in sorted(recording.gaps.items()) if 0 < index < recording.length}
-    return replace(recording, path=path, read=guarded(recording.read), read_contact=contact, gaps=gaps)
+    width = len(recording.info.channels)
+    return replace(
+        recording,
+        path=path,
+        read=guarded(recording.read, width),
+        read_contact=recording.read_contact and guarded(recording.read_contact, width),
+        read_timestamps=recording.read_timestamps and guarded(recording.read_timestamps),
+        gaps={index: dropped for index, dropped in sorted(recording.gaps.items()) if 0 < index < recording.length},
+    )
 
 
 def split_address(path: Path) -> tuple[Path, str]:

@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ...columns.markers import marker_label, trigger_markers
 from ...columns.overrides import SignalOverrides
-from ...columns.stream_description import FORMAT, eeg_layout, printable
+from ...columns.stream_description import eeg_layout, printable
 from ...columns.timestamps import Timeline, seconds_per_unit
 from ...electrodes import electrode, parse_channels
 from ...errors import RecordingError
@@ -18,7 +18,8 @@ from ..recording import Recording
 from .finishing import finish_recording
 from .losses import find_losses
 from .timing import rough_step
-from .xdf_file import XdfStream, read_streams
+from .xdf_file import XdfStream, read_opening_time, read_streams
+from .xdf_provenance import FORMAT, OwnStreams
 
 logger = logging.getLogger("emostream")
 
@@ -55,8 +56,11 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     info = SignalInfo(rate_hz, layout.columns.channels, layout.columns.named)
 
     timeline = Timeline(times, rate_hz)
-    others = [stream for stream in streams if stream is not eeg and stream.length]
-    markers = [marker for stream in others for marker in _stream_markers(path, stream, timeline, rate_hz)]
+    own = OwnStreams(streams, eeg)
+    others = [stream for stream in streams if stream is not eeg and stream.length and stream not in own]
+    stretching = (description.rate_hz or rate_hz) / rate_hz
+    durations_s = {number: seconds * stretching for number, seconds in own.durations_s().items()}
+    markers = [marker for each in others for marker in _stream_markers(path, each, timeline, rate_hz, durations_s)]
     for column in layout.event_columns:
         markers += trigger_markers(blocks(column), rate_hz, layout.columns.labels[column])
     recording = Recording(
@@ -69,7 +73,10 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         tuple(markers),
         _recorded_gaps(others, timeline),
     )
-    return finish_recording(recording, layout.columns, losses, layout.unit_uv, description.rate_hz)
+    recording = finish_recording(recording, layout.columns, losses, layout.unit_uv, description.rate_hz)
+    is_same_signal = (rate_hz, info.channels) == (description.rate_hz, tuple(description.labels))
+    as_recorded = is_same_signal and overrides.scale_uv in (None, 1.0)
+    return own.describe(recording, read_opening_time(path), as_recorded=as_recorded)
 
 
 def _stream_type(stream: XdfStream) -> str:
@@ -161,8 +168,10 @@ def _quoted_name(stream: XdfStream) -> str:
     return repr(printable(stream.description.name)[:60])
 
 
-def _stream_markers(path: Path, stream: XdfStream, timeline: Timeline, rate_hz: float) -> list[Marker]:
-    """Return the markers in a stream, in seconds of EEG. A stream of another kind has none."""
+def _stream_markers(
+    path: Path, stream: XdfStream, timeline: Timeline, rate_hz: float, durations_s: Mapping[int, float]
+) -> list[Marker]:
+    """Return the markers in a stream, in seconds of EEG, with `durations_s` by number. Other streams have none."""
     description, kind = stream.description, _stream_type(stream)
     is_typed = kind.startswith(("marker", "event", "trigger", "stim"))
     if stream.is_text and kind != "gaps" and (is_typed or not description.rate_hz):
@@ -180,8 +189,11 @@ def _stream_markers(path: Path, stream: XdfStream, timeline: Timeline, rate_hz: 
     if far := sum(bool(label) for label, is_near in zip(labels, near, strict=True) if not is_near):
         logger.warning(f"{path}: left out {far} markers of {_quoted_name(stream)}, whose times lie outside the EEG.")
     onsets_s = (timeline.sample_positions(times) / rate_hz).tolist()
-    placed = zip(onsets_s, labels, near, strict=True)
-    return [Marker(round(onset_s, 6), label) for onset_s, label, is_near in placed if label and is_near]
+    return [
+        Marker(round(onset_s, 6), label, durations_s.get(number, 0.0))
+        for number, (onset_s, label, is_near) in enumerate(zip(onsets_s, labels, near, strict=True))
+        if label and is_near
+    ]
 
 
 def _recorded_gaps(streams: Sequence[XdfStream], timeline: Timeline) -> dict[int, int]:

@@ -4,9 +4,12 @@ pyxdf is not used, because it holds every stream in memory and skips what it can
 the samples are, and they are read on demand.
 """
 
+import re
 import struct
 from array import array
 from bisect import bisect_left, bisect_right
+from contextlib import suppress
+from datetime import datetime
 from enum import IntEnum
 from pathlib import Path
 from typing import BinaryIO
@@ -22,6 +25,7 @@ from .timing import clock_resets
 _TYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8", "float32": "<f4", "double64": "<f8"}
 _STAMP = struct.Struct("<d")
 _PIECE_BYTES = 2**20
+_HEADER_BYTES = 512
 _MAX_COLUMNS = 2**20
 _PARSE_ERRORS = (ValueError, LookupError, OverflowError, struct.error, ElementTree.ParseError)
 
@@ -169,6 +173,14 @@ def read_streams(path: Path) -> list[XdfStream]:
                     raise RecordingError(f"it is damaged at byte {place}. Copy it again.") from None
                 break
     return list(streams.values())
+
+
+def read_opening_time(path: Path) -> datetime | None:
+    """Return when an XDF file was opened for recording, if its header says so."""
+    with path.open("rb") as file:
+        found = re.search(rb"<datetime>([ -;=-~]{8,40})</datetime>", file.read(_HEADER_BYTES))
+    with suppress(ValueError):
+        return datetime.fromisoformat(found[1].decode()) if found else None
 
 
 def _read_chunk(path: Path, file: BinaryIO, file_size: int, streams: dict[bytes, XdfStream]) -> None:

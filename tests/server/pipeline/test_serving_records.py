@@ -57,7 +57,7 @@ def test_a_full_disk_and_kill_9_leave_recordings_that_replay(tmp_path, simulated
 
     folder = tmp_path / "saved"
     with serving(tmp_path, {"full": {}, "killed": {}}, "--model", simulated_model, "--record", folder) as server:
-        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (200_000, 200_000))  # 12.9 s of signal
+        resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (250_000, 250_000))  # about 13 s of signal
         served = {}
         for name, seconds in (("full", 20), ("killed", 10)):
             with server.subscribe(f"stream={name}") as subscriber, headset(server, name) as sender:

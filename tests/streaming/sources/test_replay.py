@@ -1,12 +1,18 @@
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from emostream.streaming.errors import RecordingError
+from emostream.streaming.extraction.extractor import Extractor, recording_windows
+from emostream.streaming.recordings.provenance import Provenance, Stretch
 from emostream.streaming.recordings.readers import open_recording
+from emostream.streaming.settings import Extraction
 from emostream.streaming.signal import Marker, SignalInfo
 from emostream.streaming.sources import SourceOptions, pacing
 from emostream.streaming.sources.replay import ReplaySource
@@ -73,3 +79,42 @@ def test_pacing_is_never_early_and_does_not_drift(monkeypatch, rate_hz, speed):
         assert count <= clock.now * speed * rate_hz + 0.5
         assert abs(count - round(count / rate_hz * 16) * rate_hz / 16) <= 0.5
     assert count >= (clock.now - 0.7) * speed * rate_hz
+
+
+@given(
+    st.lists(st.one_of(st.floats(0, 20), st.integers(1, 3)), max_size=12),
+    st.sampled_from([(400, 25), (110, 30), (100, 100)]),
+    st.sampled_from([0.0, 7.13]),
+)
+def test_after_any_seeks_the_windows_are_the_files_own(steps, shape, start_s):
+    """A float is a seek, and an integer that many reads."""
+    made = Provenance(stretches=(Stretch(0, 0, start_s),))
+    recording = replace(RECORDING, gaps={500: 33, 1210: 0}, provenance=made)
+    extraction = Extraction(
+        channels=("O1", "O2"), rate_hz=100, window=shape[0], hop=shape[1], features=[{"name": "hjorth"}]
+    )
+    expected = {
+        round(recording.position_at(window.t) * 100): window
+        for window in recording_windows(recording, extraction, "ignore")
+        if window.values is not None
+    }
+    source, extractor = ReplaySource(recording, SourceOptions(speed=0, loop=True)), Extractor(extraction, "ignore")
+    extractor.connect(source.open())
+    windows, sought = [], 0
+    for step in [*steps, 0.0, 3]:
+        if isinstance(step, float):
+            source.control(position_s=step)
+            sought = int(step * 100 + 1e-3) % 2000
+            continue
+        for _ in range(step):
+            (chunk,) = source.read()
+            first = round((extractor.seconds + chunk.position_shift_s) * 100) + chunk.dropped
+            assert sought in (first, None)
+            np.testing.assert_array_equal(chunk.samples, SAMPLES[first : first + len(chunk.samples)])
+            sought = None
+            windows += [(round((each.t + chunk.position_shift_s) * 100), each) for each in extractor.push(chunk)]
+    assert {end for end, window in windows if window.values is not None} == set(expected)
+    assert all(one.index < next.index and one.t < next.t for (_, one), (_, next) in pairwise(windows))
+    last = dict(windows)
+    for end, window in expected.items():
+        np.testing.assert_allclose(last[end].values, window.values, rtol=1e-9)

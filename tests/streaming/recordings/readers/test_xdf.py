@@ -48,8 +48,8 @@ def test_a_file_of_format_1_still_opens():
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(EmostreamError, match=r"format 2.*upgrade"):
-        open_recording(own_recording(2).close(tmp_path / "a.xdf"))
+    with pytest.raises(EmostreamError, match=r"format 3.*upgrade"):
+        open_recording(own_recording(3).close(tmp_path / "a.xdf"))
 
 
 @pytest.mark.parametrize("kept", [0, 1, 3, 6, 9, 500, -1])
