@@ -5,6 +5,7 @@ import math
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
+from datetime import timedelta
 from pathlib import Path
 from statistics import mode
 
@@ -19,6 +20,7 @@ from ...electrodes import electrode
 from ...errors import RecordingError
 from ...signal import Floats, Marker, SignalInfo
 from ..recording import Recording
+from .annotations import restore_losses
 from .edf_file import EdfFile, EdfSignal
 from .finishing import finish_recording
 from .losses import find_losses
@@ -35,7 +37,7 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     file = EdfFile(path)
     labels = [signal.label for signal in file.signals]
     candidates = [index for index, signal in enumerate(file.signals) if _may_be_eeg(signal)]
-    columns = choose_columns(labels, overrides, candidates, _row_blocks(file))
+    columns = choose_columns(labels, overrides, candidates, () if file.is_export else _row_blocks(file))
     labels = columns.labels
     chosen = dict(zip(columns.indices, columns.channels, strict=True))
     per_record = mode(file.signals[index].per_record for index in chosen)
@@ -55,7 +57,7 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     gain, offset = _checked_calibration(path, file, eeg)
     scales = [overrides.scale_uv or microvolts_per(signal.unit) for signal in eeg]
     scale_uv = np.array([scale or 1.0 for scale in scales])
-    markers, breaks = _read_annotations(file, per_record, info.rate_hz)
+    markers, breaks, offset_s = _read_annotations(file, per_record, info.rate_hz)
 
     def runs(index: int) -> list[Marker]:
         signal = file.signals[index]
@@ -70,7 +72,10 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         _contact_reader(file, roles.contact_columns(labels, list(chosen)), per_record),
         (*markers, *event_markers(labels, columns.indices, runs)),
         dict.fromkeys(breaks, 0),
+        file.started and file.started + timedelta(seconds=offset_s if 0 < offset_s < 1 else 0),
     )
+    if file.is_export:
+        recording = restore_losses(recording, [signal.label for signal in eeg])
     at_eeg_rate = [labels[at] if signal.per_record == per_record else "" for at, signal in enumerate(file.signals)]
     losses = find_losses(at_eeg_rate, lambda index: _code_blocks(file, file.signals[index]))
     declared_hz = per_record / file.record_s if file.record_s > 0 else None
@@ -149,8 +154,8 @@ def _row_blocks(file: EdfFile) -> Iterator[Floats]:
             yield file.digital(signals, start, min(start + step, length)) * gain + offset
 
 
-def _read_annotations(file: EdfFile, per_record: int, rate_hz: float) -> tuple[list[Marker], list[int]]:
-    """Return the annotations as markers in signal time, and the indices of samples that follow a break in EDF+D."""
+def _read_annotations(file: EdfFile, per_record: int, rate_hz: float) -> tuple[list[Marker], list[int], float]:
+    """Return the annotations as markers in signal time, the samples after breaks in EDF+D, and when record 0 began."""
     record_s = file.record_s if file.record_s > 0 else per_record / rate_hz
     stretch = per_record / rate_hz / record_s  # 1, unless --rate overrules the header
     stamps: dict[int, float] = {}
@@ -183,4 +188,4 @@ def _read_annotations(file: EdfFile, per_record: int, rate_hz: float) -> tuple[l
         Marker(signal_time(onset), text, round(signal_time(onset + duration) - signal_time(onset), 9))
         for onset, text, duration in notes
     ]
-    return markers, [first * per_record for first in firsts[1:]]
+    return markers, [first * per_record for first in firsts[1:]], onsets[0]

@@ -16,14 +16,17 @@ resident. The layout is simple enough to read a stretch at a time instead.
 """
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import RecordingError
+from .annotations import EXPORTER, real_start
 
 _FIELD_WIDTHS = {
     "label": 16, "transducer": 80, "unit": 8, "physical minimum": 8, "physical maximum": 8,
@@ -67,6 +70,9 @@ class EdfFile:
             raise RecordingError(f"it is cut off within its header. {_COPY_AGAIN}")
         self.is_plus = head[195:196] == b"+" and head[193:195] == b"DF"
         self.is_discontinuous = self.is_plus and head[196:197] == b"D"
+        described = _parse_text(head[88:168]).split() if self.is_plus else []
+        self.is_export = described[4:5] == [EXPORTER]
+        self.started = _parse_start(_parse_text(head[168:184]), described)
         self.record_s = _parse_number(head[244:252])
         self.signals = _parse_signal_headers(fields, count)
         self.sample_bytes = 3 if self.is_bdf else 2
@@ -149,6 +155,17 @@ def _parse_signal_headers(fields: bytes, count: int) -> list[EdfSignal]:
         )
         first += signals[-1].per_record
     return signals
+
+
+def _parse_start(text: str, described: list[str]) -> datetime | None:
+    """Parse the start date and time, or return None if they are unknown. `described` is EDF+'s recording field."""
+    try:
+        day, month, year, hour, minute, second = map(int, re.findall(r"\d\d?", text))
+        zone = UTC if described[4:6] == [EXPORTER, "UTC"] else None
+        started = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second, tzinfo=zone)
+    except ValueError:
+        return None
+    return None if described[1:2] == ["X"] else real_start(started)
 
 
 def _parse_text(field: bytes) -> str:

@@ -1,11 +1,11 @@
 """Turns an MNE recording of any format into a `Recording`."""
 
 import logging
-import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import mne
@@ -18,6 +18,7 @@ from ....columns.units import microvolts_per
 from ....errors import RecordingError
 from ....signal import Floats, Marker, SignalInfo
 from ...recording import Recording
+from ..annotations import BREAK, EXPORTER, PADDING, real_start
 from ..finishing import finish_recording
 from ..formats import format_suffix
 from ..isolation import parse_isolated
@@ -45,7 +46,6 @@ _FORMATS: dict[str, tuple[str, Callable[[Path], Opened]]] = {
     ".cdt": ("Curry", corrected.open_curry),
 }
 _NEED_NO_CHILD = ("FIF", "BrainVision", "Neuroscan CNT", "Persyst")  # They are safe in this process.
-_BREAK = re.compile(r"New Segment/.*|(BAD |EDGE )?boundary|BAD_ACQ_SKIP")
 _SCAN_VALUES = 2**20
 
 
@@ -80,7 +80,8 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         return [replace(pulse, label=labels[index]) for pulse in pulses]
 
     candidates = [index for index, kind in enumerate(kinds) if kind == "eeg"]
-    columns = choose_columns(labels, overrides, candidates, stored_blocks(range(len(labels))))
+    is_export = raw.info["description"] == EXPORTER
+    columns = choose_columns(labels, overrides, candidates, () if is_export else stored_blocks(range(len(labels))))
     info = SignalInfo(overrides.rate_hz or round(float(raw.info["sfreq"]), 6), columns.channels, columns.named)
     eeg = list(columns.indices)
     units_uv = overrides.scale_uv or [microvolts_per(unit) or np.nan for unit in opened.units] or 1e6 * mne_scale
@@ -88,13 +89,14 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     scale_uv = np.nan_to_num(units_uv, nan=1.0) / mne_scale[eeg]
     if length:
         values(eeg, length - 1, length)  # A file that is cut off fails now, not midway through a replay.
-    markers, gaps = _convert_annotations(raw, info.rate_hz)
+    markers, gaps = _convert_annotations(raw, info.rate_hz, is_export)
     has_sum = not {"STI 014", "STI101"}.isdisjoint(labels)  # Neuromag's other trigger lines are the bits of that one.
     triggers = [index for index, kind in enumerate(kinds) if kind == "stim" and not has_sum]
     markers += event_markers(columns.labels, eeg, runs, triggers)
     recording = Recording(
         path, format, info, length, lambda start, stop: values(eeg, start, stop) * scale_uv, None, tuple(markers), gaps
     )
+    recording = replace(recording, started=_start_time(raw, format))
     unit_uv = None if np.isnan(units_uv).any() else float(units_uv[0])
     return finish_recording(recording, columns, find_losses(columns.labels, blocks), unit_uv, float(raw.info["sfreq"]))
 
@@ -129,7 +131,15 @@ def _mne_errors(format: str) -> Iterator[None]:
         ) from None
 
 
-def _convert_annotations(raw: mne.io.BaseRaw, rate_hz: float) -> tuple[list[Marker], dict[int, int]]:
+def _start_time(raw: mne.io.BaseRaw, format: str) -> datetime | None:
+    """Return the time of the first sample. Only FIF's is sure to be UTC: MNE calls most formats' local time that."""
+    if (stated := real_start(raw.info["meas_date"])) is None or not abs(raw.first_time) < 1e8 or stated.year > 9000:
+        return None
+    started = stated + timedelta(seconds=raw.first_time)
+    return started if format == "FIF" else started.replace(tzinfo=None)
+
+
+def _convert_annotations(raw: mne.io.BaseRaw, rate_hz: float, is_export: bool) -> tuple[list[Marker], dict[int, int]]:
     """Convert MNE's annotations to markers, and its boundary annotations to `Recording.gaps`."""
     stored_hz, notes = float(raw.info["sfreq"]), raw.annotations
     markers, gaps = [], {}
@@ -137,11 +147,14 @@ def _convert_annotations(raw: mne.io.BaseRaw, rate_hz: float) -> tuple[list[Mark
         first, count = float(onset_s) * stored_hz, float(np.nan_to_num(duration_s)) * stored_hz
         if not np.isfinite(first):
             continue
-        if _BREAK.fullmatch(label):
+        if match := BREAK.fullmatch(label):
             # EEGLAB puts a boundary half a sample early, and its duration is what was cut out.
-            gaps[round(first + 0.25)] = 0
-            if label == "BAD_ACQ_SKIP":
+            index = round(first if is_export else first + 0.25)
+            gaps[index] = gaps.get(index) or int(match["dropped"] or 0)
+            if label == PADDING:
                 gaps[round(first + count + 0.25)] = 0
+        elif is_export:
+            markers.append(Marker(first / rate_hz, label, count / rate_hz))
         else:
             markers.append(Marker(first / rate_hz, marker_label(label), count / rate_hz if count > 1.5 else 0.0))
     return markers, gaps

@@ -23,6 +23,7 @@ from ..finishing import finish_recording
 from ..losses import find_losses
 from ..timing import stamps_in_seconds
 from .cells import is_number, parse_cells_or_nan, parse_clock_time, unwrap_midnight
+from .exported import ExportedEvents
 from .layout import ORIENTATION, TableLayout, find_layout
 from .rows import TableRows
 from .translations import log_format, translate
@@ -47,13 +48,15 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         named = {at for at, label in enumerate(labels) if electrode(label) or label[:4].upper() in ("EEG ", "EXG ")}
         headed = {at for at, label in enumerate(labels) if label} or set(range(len(labels)))
         candidates = sorted(named | headed.intersection(layout.numeric))
+        if exported := ExportedEvents.of(layout):
+            format, candidates = "emostream CSV", sorted(headed - {*exported.columns.values()})
         with closing(_number_blocks(path, layout, log)) as blocks:
-            columns = choose_columns(labels, overrides, candidates, blocks)
+            columns = choose_columns(labels, overrides, candidates, () if exported else blocks)
         layout = _with_roles(layout, columns)
-        rows = TableRows(path, layout, columns.indices, unheaded=max(headed) + 1)
+        rows = TableRows(path, layout, columns.indices, max(headed) + 1, exported)
         rows.read(chain(head[layout.start :], lines))
 
-    if not columns.named and len(columns.indices) > rows.samples.length > 0:
+    if not (columns.named or exported) and len(columns.indices) > rows.samples.length > 0:
         raise RecordingError(
             f"it has {len(columns.indices)} columns and only {rows.samples.length} rows. {ORIENTATION}"
         )
@@ -62,7 +65,7 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
     stamps_s = _timestamps_s(path, layout, rows, stated_hz)
     losses = find_losses(layout.labels, rows.auxiliary.__getitem__, stamps_s, columns.channels)
     rate_hz = losses.rate_hz(path, stated_hz) or _assumed_rate(path, columns.channels)
-    scales = [overrides.scale_uv or layout.scale_uv(index) for index in columns.indices]
+    scales = [overrides.scale_uv or (1.0 if exported else layout.scale_uv(index)) for index in columns.indices]
     scale_uv, samples = np.array([scale or 1.0 for scale in scales]), rows.samples
     recording = Recording(
         path,
@@ -72,7 +75,8 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
         lambda start, stop: samples.read(start, stop) * scale_uv,
         rows.contact.read if rows.contact else None,
         tuple(rows.markers(rate_hz)),
-        dict.fromkeys(rows.restarts, 0),
+        dict.fromkeys(rows.restarts, 0) | (exported.gaps if exported else {}),
+        exported.started if exported else None,
     )
     unit_uv = scales[0] if all(scales) else None if format in PLAIN_FORMATS else 1.0
     return finish_recording(recording, columns, losses, unit_uv, layout.rate_hz, stamps_s)

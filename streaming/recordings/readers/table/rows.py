@@ -14,6 +14,7 @@ from ....errors import RecordingError
 from ....files.tables import SUMMARIES, split_line, split_rows
 from ....signal import Floats, Marker
 from .cells import is_missing, is_number, parse_cells, parse_cells_or_nan, parse_clock_time
+from .exported import ExportedEvents
 from .layout import COMMENT_MARKS, TableLayout
 from .spool import Spool
 
@@ -29,11 +30,14 @@ class TableRows:
     """Parses the rows below a table's header into EEG, contact quality, markers and auxiliary columns.
 
     `unheaded` is the column after the last heading. Some programs begin to write markers there at the first event.
+    `exported` is given if the table is emostream's own, and then collects its markers instead.
     """
 
-    def __init__(self, path: Path, layout: TableLayout, eeg: Sequence[int], unheaded: int) -> None:
+    def __init__(
+        self, path: Path, layout: TableLayout, eeg: Sequence[int], unheaded: int, exported: ExportedEvents | None
+    ) -> None:
         labels = layout.labels
-        self._path, self._layout, self._eeg = path, layout, eeg
+        self._path, self._layout, self._eeg, self._exported = path, layout, eeg, exported
         self.samples = Spool(len(eeg))
         self._contact_columns = roles.contact_columns(labels, eeg)
         self.contact = Spool(len(eeg)) if self._contact_columns else None
@@ -50,7 +54,7 @@ class TableRows:
         self._unheaded = len(labels) if unheaded in (*eeg, *auxiliary) else unheaded
         self._has_unheaded_markers = False
         self._text_may_mark, self._number_may_mark = _unheaded_marker_kinds(layout, self._unheaded)
-        events = [*roles.event_columns(labels), roles.event_detail_column(labels), self._unheaded]
+        events = [] if exported else [*roles.event_columns(labels), roles.event_detail_column(labels), self._unheaded]
         self._events = [column for column in events if column is not None and column not in eeg]
         self._states = [column for column in roles.state_columns(labels) if column not in eeg]
         self._marker_columns = {
@@ -65,6 +69,8 @@ class TableRows:
         """Parse all the lines below the header, a block at a time."""
         rows = self._sample_rows(lines)
         while block := list(islice(rows, max(1, _BLOCK_CELLS // len(self._layout.labels)))):
+            if self._exported:
+                self._exported.extend([cells for _, cells in block], self.samples.length)
             self.samples.append(self._eeg_values(block))
             for column, blocks in self.auxiliary.items():
                 blocks.append(self._auxiliary_values(block, column))
@@ -74,6 +80,8 @@ class TableRows:
 
     def markers(self, rate_hz: float) -> list[Marker]:
         """Return the markers from the event and state columns, and from rows that hold only an event."""
+        if self._exported:
+            return self._exported.markers(rate_hz)
 
         def runs(column: int) -> list[Marker]:
             alone = [Marker(index / rate_hz, label) for index, label in self._events_without_eeg[column]]
@@ -157,7 +165,7 @@ class TableRows:
 
         A row with no EEG and with neither of those is a lost sample.
         """
-        if any(cells[column].strip() for column in self._eeg):
+        if self._exported or any(cells[column].strip() for column in self._eeg):
             return False
         labels = {column: marker_label(cell) for column, cell in enumerate(cells)}
         present = {column: label for column, label in labels.items() if label not in ("", "0")}
