@@ -66,10 +66,6 @@ class Library:
             found += find_recordings(other, str(other))
         return found
 
-    def find(self, id: str) -> Stored | None:
-        """Return the recording with this id, if there is one."""
-        return next((stored for stored in self.files() if stored.id == id), None)
-
     def unread(self, files: list[Stored]) -> set[str]:
         """Have new and changed files read, and return their ids."""
         self.catalogue.keep_only({stored.id for stored in files})

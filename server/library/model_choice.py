@@ -1,7 +1,7 @@
 """Chooses the model for a replay or a report of a stored recording."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -43,6 +43,18 @@ def fitted(model: Model, recording: Recording) -> Model | None:
     except MismatchError:
         return None
     return model
+
+
+def for_report(recording: Recording, models: Sequence[tuple[Path, float]]) -> tuple[Model | None, float]:
+    """Return the first of these model files that can answer on a recording, with its minimum confidence.
+
+    A recording that holds its served predictions needs none.
+    """
+    for path, min_confidence in () if len(recording.provenance.predictions) else models:
+        with suppress(EmostreamError):  # Its file may have gone since the server loaded it.
+            if (model := fitted(open_model(path), recording)) and not _baseline_advice(model, recording):
+                return model, min_confidence
+    return None, 0.0
 
 
 class ModelChooser:

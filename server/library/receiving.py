@@ -15,7 +15,7 @@ def check_headers(request: Request) -> None:
     """Refuse an upload that says that it is too large, or is a form, before any of it is read."""
     _check_size(int(request.headers.get("content-length", 0)))
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
-        raise HTTPException(415, "the body is a form. Send the file's bytes alone, as `curl --data-binary @FILE` does.")
+        raise HTTPException(415, "the body is a form. Send the file's bytes alone, with its name as `name`.")
 
 
 async def receive_file(request: Request, path: Path) -> None:

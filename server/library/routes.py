@@ -121,7 +121,7 @@ def _add_listing_routes(router: APIRouter, library: Library, replays: Replays, j
     @router.get("/api/recordings/{id}")
     async def show_recording(id: str, request: Request) -> EntryWithEvents:
         """One recording, with its markers as `events`."""
-        stored = await _find(library, id)
+        (stored,) = await _find(library, id)
         known, markers = Known(stored, None, stored.error), []
         if not stored.error:
             with _scratch(library) as scratch:
@@ -136,7 +136,7 @@ def _add_listing_routes(router: APIRouter, library: Library, replays: Replays, j
     @router.delete("/api/recordings/{id}")
     async def delete_recording(id: str) -> dict[str, str]:
         """Delete a recording for good, and close its replay. 409 while it is being written."""
-        stored = await _find(library, id)
+        (stored,) = await _find(library, id)
         if await run_in_threadpool(library.is_being_written, stored):
             raise HTTPException(409, f"{stored.file} is still being recorded. Stop that first.")
         await _learn_parts(library, stored)
@@ -172,7 +172,7 @@ def _add_replay_routes(router: APIRouter, library: Library, replays: Replays, jo
     @router.post("/api/recordings/{id}/replay")
     async def start_replay(id: str, request: Request) -> StartedReplay:
         """Replay a recording as a new stream, or give the stream that does. `detail` says which model it has."""
-        stored = await _find_readable(library, id)
+        (stored,) = await _find(library, id, readable=True)
         if not (replay := await run_in_threadpool(replays.find, id)):
             with _scratch(library, keep=True) as scratch, _client_errors(stored):
                 child, held = await jobs.run_and_keep(request, scratch.path, reading.hold, stored)
@@ -193,7 +193,7 @@ def _add_file_routes(router: APIRouter, library: Library, models: ModelChooser) 
     @router.get("/api/recordings/{id}/download", response_class=Response)
     async def download(id: str, request: Request, format: Literal["edf", "fif", "csv"] | None = None) -> Response:
         """The file itself, as a zip if it has several parts, or with `?format=` an export as edf, fif or csv."""
-        stored = await (_find_readable if format else _find)(library, id)
+        (stored,) = await _find(library, id, readable=format is not None)
         files = [] if format else await _files_to_zip(library, stored)
         if not (format or files):
             return await run_in_threadpool(_send_stored, library, stored)
@@ -218,7 +218,7 @@ def _add_file_routes(router: APIRouter, library: Library, models: ModelChooser) 
 
         `download=1` makes a browser save it. Long recordings can take a minute.
         """
-        stored = [await _find_readable(library, id) for id in dict.fromkeys(recording)]
+        stored = await _find(library, *recording, readable=True)
         candidates = [(each.model.path, each.min_confidence) for each in models.candidates()]
         headers = dict(_REPORT_HEADERS)
         if download:
@@ -234,26 +234,24 @@ async def _keep_private(response: Response) -> None:
     response.headers.update(PRIVATE_HEADERS)
 
 
-async def _find(library: Library, id: str) -> Stored:
-    """Return the recording with an id, or raise a 404."""
-    if (stored := await run_in_threadpool(library.find, id)) is None:
-        raise HTTPException(404, "there is no recording with that id. /api/recordings lists them.")
-    return stored
-
-
-async def _find_readable(library: Library, id: str) -> Stored:
-    """Like `_find`, and raise a 422 for an upload that is known to be damaged."""
-    if (stored := await _find(library, id)).error:
-        raise HTTPException(422, stored.error)
-    return stored
+async def _find(library: Library, *ids: str, readable: bool = False) -> list[Stored]:
+    """Return the recordings with these ids, or raise a 404. With `readable`, a damaged upload raises a 422."""
+    files = {stored.id: stored for stored in await run_in_threadpool(library.files)}
+    for id in ids:
+        if id not in files:
+            raise HTTPException(404, "there is no recording with that id. /api/recordings lists them.")
+        if readable and files[id].error:
+            raise HTTPException(422, files[id].error)
+    return [files[id] for id in dict.fromkeys(ids)]
 
 
 async def _read_files(library: Library) -> list[Stored]:
     """Return the library's files, once the new ones have been read or their reading has gone on for a while."""
-    files = await run_in_threadpool(library.files)
-    unread, catalogue = await run_in_threadpool(library.unread, files), library.catalogue
-    while catalogue.is_reading(unread) and time.monotonic() < catalogue.busy_since + _LISTING_WAIT_S:
-        await asyncio.sleep(_POLL_S)
+    files, catalogue = await run_in_threadpool(library.files), library.catalogue
+    for _ in range(2):  # The first round may only finish a reading that began before a file changed.
+        unread = await run_in_threadpool(library.unread, files)
+        while catalogue.is_reading(unread) and time.monotonic() < catalogue.busy_since + _LISTING_WAIT_S:
+            await asyncio.sleep(_POLL_S)
     return files
 
 

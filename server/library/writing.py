@@ -3,9 +3,8 @@
 import os
 import sys
 import zipfile
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -22,27 +21,24 @@ def write_report(
 ) -> None:
     """Write what ``emostream report`` does.
 
-    If no recording has stored predictions, use the first of `models` that can answer, with its minimum confidence.
+    A recording with no stored predictions gets the first of `models` that can answer, with its minimum confidence.
     """
-    from ...models.review import write_review
-    from ...models.starter import open_model
-    from .model_choice import fitted
+    from ...models.review import save
+    from ...models.review.analysis import review_recordings
+    from ...models.review.identity import find_originals, short_names
+    from .model_choice import for_report
 
     _give_way()
-    recordings, names = [], Counter(each.shown_path.name for each in stored)
-    for each in stored:
-        recording = open_stored(each)[0]
-        is_ambiguous = names[recording.path.name] > 1
-        recordings.append(replace(recording, path=each.id / recording.path) if is_ambiguous else recording)
-    chosen, min_confidence = None, 0.0
-    for path, confidence in () if any(len(each.provenance.predictions) for each in recordings) else models:
-        with suppress(EmostreamError):
-            model = open_model(path)
-            if all((match := fitted(model, each)) and not match.card.required_baseline for each in recordings):
-                chosen, min_confidence = model, confidence
-                break
+    recordings = [open_stored(each)[0] for each in stored]
+    # Equal names are told apart by their ids, where the command would show their folders.
+    names = short_names([each.id / each.shown_path for each in stored])
     with _without_paths(output.parent, *(each.path.parent for each in stored)):
-        write_review(recordings, output, format, model=chosen, min_confidence=min_confidence)
+        reviews = []
+        for recording, name, original in zip(recordings, names, find_originals(recordings), strict=True):
+            model, min_confidence = for_report(recording, models)
+            (review,) = review_recordings([recording], model, None, min_confidence)
+            reviews.append(replace(review, name=name, original=names[original]))
+        save(reviews, output, format)
 
 
 def write_export(stored: Stored, output: Path) -> None:
@@ -52,7 +48,8 @@ def write_export(stored: Stored, output: Path) -> None:
     _give_way()
     recording = open_stored(stored)[0]
     with _without_paths(output.parent, stored.path.parent):
-        export_recording(recording, output)
+        if len(export_recording(recording, output)) > 1:
+            raise RecordingError("it needs more than one file in that format. Download it as EDF, or as it is.")
 
 
 def write_zip(files: Sequence[Path], folder: Path, output: Path) -> None:

@@ -94,7 +94,9 @@ def create_app(
     @app.get("/healthz")
     async def health() -> Response:
         """Answers 200 whenever the process serves, with each stream's state."""
-        return _json_response({"status": "ok", "streams": {info["stream"]: info["state"] for info in hub.streams()}})
+        # This needs no token, and a replay from the library bears the name of somebody's recording.
+        states = {info["stream"]: info["state"] for info in hub.streams() if "replay_of" not in info}
+        return _json_response({"status": "ok", "streams": states})
 
     @app.get("/api/streams")
     async def streams() -> Response:
