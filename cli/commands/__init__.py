@@ -9,7 +9,7 @@ the help starts quickly.
 COMMAND_GROUPS = {
     "Get started": ("demo", "doctor", "sources"),
     "Use a headset": ("calibrate", "serve", "wearers", "record"),
-    "Work with recordings": ("info", "predict", "features", "play"),
+    "Work with recordings": ("info", "predict", "report", "export", "features", "play"),
     "Train on a data set": ("train", "evaluate"),
     "Run at scale": ("gateway", "bench"),
 }

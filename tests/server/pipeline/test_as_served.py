@@ -2,13 +2,19 @@
 
 import json
 import time
+from itertools import cycle
 
 import numpy as np
 import pytest
 import pyxdf
 
+from emostream.models.baseline import baseline_in_file
 from emostream.models.model import Model
+from emostream.server.pipeline.load_shedding import LoadShedder
+from emostream.streaming.columns.overrides import SignalOverrides
 from emostream.streaming.recordings.readers import open_recording
+from emostream.streaming.signal import Chunk
+from support.pipeline import Fed
 from support.serving import eeg, headset, predictions_until, save, serving
 from support.studies import run
 
@@ -129,3 +135,18 @@ def test_a_given_baseline_overrides_the_stored_one_and_another_model_does_not_ge
     assert {each["reason"] for each in predicted(sitting["path"], "--model", model, "--baseline", rest)[0]} == {None}
     replayed, warnings = predicted(sitting["path"], "--model", "starter")
     assert ({each["reason"] for each in replayed}, "needs a baseline" in warnings) == ({"no_baseline"}, True)
+
+
+def test_windows_that_were_skipped_for_lack_of_time_do_not_change_the_others(model, tmp_path, monkeypatch):
+    turns = cycle([True, False, False])
+    monkeypatch.setattr(LoadShedder, "admit", lambda *_: next(turns))
+    monkeypatch.chdir(tmp_path)
+    with Fed(None, live=False) as fed:
+        fed.stream.use(*baseline_in_file(Model(model), save(tmp_path / "rest.xdf", eeg(8)), SignalOverrides()))
+        fed.stream.record(True)
+        fed.push(Chunk(SIGNAL))
+        file = fed.stream.record(False)
+    served = {each["t"]: each["probabilities"] for each in fed.of("prediction")}
+    replayed = {each["t"]: each["probabilities"] for each in predicted(file, "--model", model)[0]}
+    assert (len(served), len(replayed)) == (51, 153)
+    assert {t: replayed[t] for t in served} == served

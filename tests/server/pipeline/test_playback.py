@@ -119,7 +119,7 @@ def test_the_timeline_has_the_whole_files_markers(server):
 def test_only_a_replay_can_be_controlled(server, name):
     refused = server.post(f"/api/streams/{name}/playback", json={"paused": True})
     assert (refused.status_code, "replay the recording" in refused.text) == (409, True)
-    assert (server.streams()[name]["playback"], history(server, name)) == (None, [])
+    assert (server.streams()[name]["playback"], of("prediction", history(server, name))) == (None, [])
     assert {server.get(f"/api/streams/none/{route}").status_code for route in ("history", "playback")} == {404}
 
 

@@ -97,7 +97,7 @@ def test_a_marker_that_began_before_the_file_keeps_its_end(tmp_path):
     assert open_recording(recorder.path).markers == expected
 
 
-@pytest.mark.parametrize("overrides", [{"rate_hz": 64}, {"unit": "nV"}, {"channels": "AF4,AF3"}])
+@pytest.mark.parametrize("overrides", [{"rate_hz": 64}, {"unit": "nV"}, {"channels": "AF3,-"}])
 def test_what_was_served_is_left_out_if_the_signal_is_read_as_another(tmp_path, overrides):
     made = open_recording(write_example(tmp_path / "a.xdf"), SignalOverrides(**overrides)).provenance
     assert (made.wearer, made.models, list(made.predictions)) == ("Zoë", [], [])
