@@ -27,6 +27,7 @@ class _QueuedSource(Source):
 
     def __init__(self, info, live, simulated):
         self.info, self.live, self.simulated, self.chunks = info, live, simulated, queue.SimpleQueue()
+        self.seekable = not (live or simulated)  # It then stands for a replay.
 
     def open(self):
         return self.info
