@@ -89,7 +89,7 @@ def _answer_calls() -> None:
     os.dup2(2, 1)  # What a parser prints must not mix with the answers.
     warnings.simplefilter("ignore")
     logging.getLogger("emostream").addHandler(logging.NullHandler())
-    _limit_memory()
+    limit_memory()
     calls: queue.SimpleQueue[tuple[Callable[..., object], tuple[object, ...]]] = queue.SimpleQueue()
 
     def receive() -> None:
@@ -119,12 +119,14 @@ def _answer(function: Callable[..., Any], arguments: tuple[object, ...]) -> byte
         return pickle.dumps(("fault", traceback.format_exc()))
 
 
-def _limit_memory() -> None:
-    """On Linux, leave half of the memory to the streams, and no core dump of a crash."""
+def limit_memory(most_bytes: int = sys.maxsize) -> None:
+    """On Linux, limit this process to `most_bytes`, or half of the memory if that is less, and to no core dump."""
     if sys.platform == "linux":
         import resource
 
         half = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") // 2
         with suppress(ValueError, OSError):  # A lower limit is in force already.
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-            resource.setrlimit(resource.RLIMIT_DATA, (half, resource.getrlimit(resource.RLIMIT_DATA)[1]))
+            resource.setrlimit(
+                resource.RLIMIT_DATA, (min(half, most_bytes), resource.getrlimit(resource.RLIMIT_DATA)[1])
+            )

@@ -55,7 +55,7 @@ def confined_to(folder: Path) -> Iterator[set[Path]]:
 def _install() -> None:
     """Add the hook, which also allows the temporary folder, and the data that comes with Python's libraries."""
     packages = [each for each in sys.path if Path(each).name in ("site-packages", "dist-packages")]
-    always = [tempfile.gettempdir(), sysconfig.get_path("stdlib"), *packages, *zoneinfo.TZPATH]
+    always = [tempfile.gettempdir(), os.devnull, sysconfig.get_path("stdlib"), *packages, *zoneinfo.TZPATH]
     allowed = [Path(each).resolve() for each in always]
 
     def audit(event: str, arguments: tuple[Any, ...]) -> None:

@@ -12,6 +12,7 @@ from ...streaming.files.archives import ARCHIVE_SUFFIXES
 from ...streaming.recordings.readers import COMPANION_SUFFIXES, open_recording
 from ...streaming.recordings.recording import Recording
 from ...streaming.signal import Floats, Marker
+from .child import limit_memory
 from .confinement import confined_to
 from .stored import Stored, as_text
 
@@ -19,6 +20,7 @@ READERS = ("read", "read_contact", "read_timestamps")
 """The fields of a `Recording` that read from its file."""
 
 _BASE_TIME_S, _TIME_PER_BYTE_S = 60, 1e-5  # far more than an intact file needs, even on a slow disk
+_BASE_MEMORY_BYTES, _MAX_EXPANSION = 2 * 2**30, 4096
 
 _held: list[Recording] = []
 
@@ -85,6 +87,7 @@ def summarise_with_markers(stored: Stored) -> tuple[Summary, list[Marker]]:
 
 def read_through(stored: Stored) -> Summary:
     """Describe a recording, after reading every sample and stored prediction, so that any damage shows now."""
+    limit_memory(_BASE_MEMORY_BYTES + _MAX_EXPANSION * stored.size)  # A damaged size may ask for any amount.
     recording, parts = open_stored(stored)
     for _ in recording.chunks():
         pass

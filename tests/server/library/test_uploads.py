@@ -131,6 +131,7 @@ def test_a_header_cannot_have_a_file_outside_its_folder_read(server, tmp_path):
         }.items():
             assert "outside its own folder" in refusal(server, upload(server, name, content))
     assert upload(server, "whole.zip", whole).json()["format"] == "BrainVision"
+    assert upload(server, "whole.set", (tmp_path / "private.set").read_bytes()).json()["format"] == "EEGLAB"
 
 
 def test_a_name_may_choose_among_the_recordings_of_a_zip(server, tmp_path):
