@@ -136,9 +136,10 @@ class Hub:
         self._streams[name] = cast(StreamInfo, {**self._streams[name], **fields})
 
     def forget(self, name: str) -> None:
-        """Remove a stream's stored status and its history."""
+        """Remove a stream's stored status, its history and its metrics."""
         self._streams.pop(name, None)
         self.history.forget(name)
+        self.metrics.forget(name)
 
     def wants(self, stream: str, kind: str) -> bool:
         """Return whether any subscriber or output takes messages of type `kind` from `stream`."""

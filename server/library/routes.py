@@ -14,6 +14,7 @@ from typing_extensions import TypedDict  # pydantic needs this one before Python
 
 from ...streaming.columns.overrides import SignalOverrides
 from ...streaming.errors import EmostreamError
+from ...streaming.recordings.describe import Event, describe_events
 from ...streaming.recordings.readers import RECORDING_SUFFIXES
 from ..config import ServeConfig
 from ..hub import Hub
@@ -55,14 +56,6 @@ class Listing(TypedDict):
     recordings: list[Entry]
     upload_limit: int
     suffixes: list[str]
-
-
-class Event(TypedDict):
-    """A marker, in seconds into the file."""
-
-    t: float
-    duration: float
-    label: str
 
 
 class EntryWithEvents(Entry):
@@ -130,7 +123,7 @@ def _add_listing_routes(router: APIRouter, library: Library, replays: Replays, j
                     known = await run_in_threadpool(library.catalogue.remember, stored, summary)
                 except EmostreamError as error:
                     known = Known(stored, None, stored.explain(error))
-        events = [Event(t=each.onset_s, duration=each.duration_s, label=each.label) for each in markers]
+        events = describe_events(markers)
         return EntryWithEvents(**await run_in_threadpool(library.entry, stored, known), events=events)
 
     @router.delete("/api/recordings/{id}")

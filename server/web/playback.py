@@ -5,9 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException
 from pydantic import Field
-from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
-from ...streaming.recordings.describe import describe_events
+from ...streaming.recordings.describe import Event, describe_events
 from ..messages import Playback
 from ..pipeline.status import describe_playback
 from ..pipeline.stream import Stream
@@ -22,14 +21,6 @@ class PlaybackBody(RequestBody):
     """Seconds into the file."""
     speed: Annotated[float | None, Field(strict=True)] = None
     """A multiple of real time, or 0 for as fast as possible."""
-
-
-class Event(TypedDict):
-    """A marker in a file, at `t` seconds into it."""
-
-    t: float
-    duration: float
-    label: str
 
 
 class Timeline(Playback):
@@ -54,7 +45,7 @@ def playback_routes(streams: Mapping[str, Stream]) -> APIRouter:
             **describe_playback(replay),
             name=(recording.provenance.name or recording.path.stem).encode(errors="replace").decode(),
             started=recording.started.isoformat() if recording.started else None,
-            markers=[Event(**event) for event in describe_events(recording)],
+            markers=describe_events(recording.markers),
             gaps=[index / recording.info.rate_hz for index in recording.gaps],
         )
 

@@ -2,18 +2,28 @@
 
 import logging
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from ..dsp.holes import HoleFinder
-from ..signal import Floats
+from ..signal import Floats, Marker
 from .recording import Recording
 
 logger = logging.getLogger("emostream")
 
 _MEDIAN_VALUES = 8_000_000
 _MAX_LABELS = 100
+
+
+class Event(TypedDict):
+    """A marker in a file, at `t` seconds into it."""
+
+    t: float
+    duration: float
+    label: str
 
 
 def describe_recording(recording: Recording) -> dict[str, Any]:
@@ -36,7 +46,7 @@ def describe_recording(recording: Recording) -> dict[str, Any]:
         "markers": {"count": len(recording.markers), "labels": dict(labels.most_common(_MAX_LABELS))},
         "bridged": bridged,
         "gaps": gaps,
-        "events": describe_events(recording),
+        "events": describe_events(recording.markers),
         "name": provenance.name or None,
         "started": recording.started.isoformat(timespec="milliseconds") if recording.started else None,
         "simulated": provenance.simulated,
@@ -46,9 +56,9 @@ def describe_recording(recording: Recording) -> dict[str, Any]:
     }
 
 
-def describe_events(recording: Recording) -> list[dict[str, Any]]:
-    """Return each marker's ``t``, in seconds into the file, with its ``duration`` and ``label``."""
-    return [{"t": marker.onset_s, "duration": marker.duration_s, "label": marker.label} for marker in recording.markers]
+def describe_events(markers: Iterable[Marker]) -> list[Event]:
+    """Return a file's markers as ``info`` and the routes list them."""
+    return [Event(t=marker.onset_s, duration=marker.duration_s, label=marker.label) for marker in markers]
 
 
 def count_losses(recording: Recording) -> tuple[float, int]:

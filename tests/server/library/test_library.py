@@ -157,6 +157,7 @@ def test_the_replay_least_recently_asked_for_makes_way_and_one_whose_file_goes_i
             path.unlink()
         subscriber.first("status", removed=True)
     eventually(lambda: set(server.streams()) == {"live"} and not psutil.Process(server.process.pid).children())
+    assert "replay-" not in server.get("/metrics").text
 
 
 def test_ids_and_the_model_that_served_outlast_a_restart(tmp_path, simulated_model):
