@@ -19,7 +19,7 @@ _COLOURS = 6  # of Okabe and Ito's palette
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _LONGEST_NAME = 18
-_EVERY_AXIS = {"gridcolor": "--grid", "zerolinecolor": RULE}
+_EVERY_AXIS = {"gridcolor": "--grid", "zerolinecolor": RULE, "ticklabelstandoff": 4}
 
 
 def chart(name: str, description: str, traces: list[Plot], layout: Plot) -> Html:

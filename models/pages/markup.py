@@ -1,9 +1,11 @@
 """Builds HTML, escaping every string that is not marked as `Html`."""
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 
 _VOID = ("meta",)
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=(s|Hz)\b)")
 
 
 class Html(str):
@@ -50,8 +52,17 @@ def details(summary: str, *content: Content) -> Html:
 
 
 def note(text: str) -> Html:
-    """Return a paragraph of explanatory text."""
-    return tag("p", text, class_="note")
+    """Return a paragraph of explanatory text, in which a number stays on one line with its unit."""
+    return tag("p", _BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text), class_="note")
+
+
+def score_card(name: str, score: tuple[float, float] | None, verdict: str, remark: str, *, above_chance: bool) -> Html:
+    """Return a card for a model or a recipe. `score` is its accuracy and the chance level."""
+    figures: Content = ""
+    if score:
+        figures = tag("p", tag("strong", f"{score[0]:.1%}"), " ", tag("span", f"against {score[1]:.1%} by chance"))
+    parts = tag("h3", name), figures, tag("p", verdict, class_="verdict"), note(remark)
+    return tag("article", parts, class_="shown" if above_chance else "not-shown")
 
 
 def _render(content: Content) -> str:

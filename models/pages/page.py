@@ -4,8 +4,8 @@ from importlib import resources
 
 from .markup import Content, Html, tag
 
-CONTENT_SECURITY_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
-"""The page can fetch nothing, whatever a label holds."""
+# The page can fetch nothing, whatever a label holds.
+_CONTENT_SECURITY_POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
 
 
 def html_page(title: str, *content: Content, style: str = "") -> str:
@@ -16,7 +16,7 @@ def html_page(title: str, *content: Content, style: str = "") -> str:
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", http_equiv="Content-Security-Policy", content=CONTENT_SECURITY_POLICY),
+        tag("meta", http_equiv="Content-Security-Policy", content=_CONTENT_SECURITY_POLICY),
         tag("title", title),
         tag("style", Html(_read("page.css") + style)),
     )

@@ -1,4 +1,4 @@
-// Offers each figure as SVG and PNG: on white, and at the same size whatever the screen.
+// Offers each figure as SVG and PNG: on white, and at the same size whatever the screen. It builds on charts.js.
 
 const WIDTH = 900;
 const PNG_SCALE = 3;
@@ -18,17 +18,10 @@ function sheet(width, height, parts) {
   return new XMLSerializer().serializeToString(shape("svg", attributes, white, ...parts));
 }
 
-function textWidth(text) {
-  const context = Object.assign(document.createElement("canvas").getContext("2d"), { font: `14px ${FONT}` });
-  return Math.ceil(context.measureText(text).width);
-}
-
 function chartAsSvg(chart) {
-  const { data, layout } = figureOf(chart, true);
+  const zoomed = chart.layout?.xaxis.fixedrange ? null : chart.layout?.xaxis.range;
+  const { data, layout } = fittedFigure(chart, true, WIDTH, zoomed);
   layout.font.family = FONT;
-  for (const axis of Object.keys(layout).filter((key) => /^[xy]axis/.test(key) && chart.layout?.[key]?.range)) {
-    if (layout[axis].fixedrange !== true) Object.assign(layout[axis], { range: chart.layout[axis].range }); // as zoomed
-  }
   return Plotly.toImage({ data, layout }, { format: "svg", width: WIDTH, height: layout.height, imageDataOnly: true });
 }
 
@@ -40,7 +33,10 @@ function headsAsSvg(figure) {
   let y = 0;
   for (const row of rows) {
     const heading = row.previousElementSibling;
-    if (heading?.matches("h4")) parts.push(shape("text", { x: 8, y: (y += 24), "font-weight": 700 }, heading.textContent));
+    if (heading?.matches("h4")) {
+      y += 24;
+      parts.push(shape("text", { x: 8, y, "font-weight": 700 }, heading.textContent));
+    }
     [...row.children].forEach((head, column) => {
       const caption = { x: (column + 0.5) * size, y: y + 20, "text-anchor": "middle" };
       const drawing = head.querySelector("svg").cloneNode(true);
@@ -64,7 +60,8 @@ function headsAsSvg(figure) {
 
 function tableAsSvg(table) {
   const [rows, height, title] = [[...table.rows], 36, table.caption?.textContent ?? ""];
-  const widest = (column) => Math.max(40, ...rows.map((row) => textWidth(row.cells[column].textContent)));
+  const measure = (text) => textWidth(text, `14px ${FONT}`);
+  const widest = (column) => Math.max(40, ...rows.map((row) => measure(row.cells[column].textContent)));
   const parts = [shape("text", { x: 8, y: 22, "font-weight": 700 }, title)];
   let x = 8;
   for (let column = 0; column < rows[0].cells.length; column++) {
@@ -77,7 +74,7 @@ function tableAsSvg(table) {
     });
     x += width;
   }
-  return sheet(Math.max(x, 1.1 * textWidth(title)) + 16, (rows.length + 1) * height + 8, parts);
+  return sheet(Math.max(x, 1.1 * measure(title)) + 16, (rows.length + 1) * height + 8, parts);
 }
 
 function asSvg(figure) {

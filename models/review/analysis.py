@@ -47,6 +47,8 @@ def review_recordings(
     models = [model and _matched(model, recording, baseline) for recording in recordings]
     if baseline is None:
         _warn_of_missing_baseline(recordings, models)
+    elif len({recording.provenance.wearer for recording in recordings} - {None}) > 1:
+        logger.warning("These recordings are of several wearers, and one baseline suits one. Report each by itself.")
     reviews = []
     for name, recording, matched, original in zip(names, recordings, models, find_originals(recordings), strict=True):
         if matched:
@@ -69,11 +71,10 @@ def _matched(model: Model, recording: Recording, baseline: Floats | None) -> Mod
 
 
 def _warn_of_missing_baseline(recordings: Sequence[Recording], models: Sequence[Model | None]) -> None:
-    """Warn once if a model needs a baseline that a recording does not hold."""
+    """Warn of each recording that does not hold the baseline that its model needs."""
     for recording, model in zip(recordings, models, strict=True):
         if model and (required := model.card.required_baseline) and not has_baseline_for(recording, model):
             logger.warning(
-                f"{model.path} needs a baseline, so every prediction is withheld. "
+                f"{model.path} needs a baseline, so every prediction of {recording.path} is withheld. "
                 f"Give the wearer's recording of {required.label} with --baseline."
             )
-            return

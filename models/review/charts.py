@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from textwrap import wrap
 
 import numpy as np
 
@@ -29,9 +30,10 @@ from .comparison import Estimate, describe_units
 _MOST_BARS = 400
 _MOST_RULED = 40
 _LANES = 3
-_LANE_PX, _GAP_PX, _FRAME_PX = 24, 16, 90
+_LANE_PX, _GAP_PX, _FRAME_PX = 26, 20, 98
 _BREAK_S = 5.0
 _MOST_DOTS = 60
+_TICK_COLUMNS = 15
 
 
 class _Points:
@@ -128,10 +130,11 @@ def estimates_chart(
             "showlegend": len(series) > 1,
         }
         traces.append(shared | means)
+    lines = [wrap(row, _TICK_COLUMNS, max_lines=4, placeholder="…") for row in rows]
     layout = {
-        "height": 120 + len(rows) * (18 + 12 * len(series)),
+        "height": 120 + len(rows) * max(18 + 12 * len(series), 6 + 17 * max(map(len, lines))),
         "xaxis": {"fixedrange": True, "automargin": True} | axis,
-        "yaxis": row_axis(rows) | {"showgrid": False},
+        "yaxis": row_axis(rows) | {"showgrid": False, "ticktext": ["<br>".join(map(plain_text, own)) for own in lines]},
         "shapes": [_rule(x0=0, x1=1, xref="paper", y0=row - 0.5, y1=row - 0.5) for row in range(1, len(rows))],
     }
     return chart(name, f"The mean {name}, with 95% intervals", traces, layout)
@@ -197,7 +200,7 @@ def _timeline(review: Review, name: str, description: str, traces: list[Plot], p
     }
     layout = {
         "height": total_px + _FRAME_PX,
-        "margin": {"l": 66, "r": 14, "t": 34, "b": 56},  # the same in all, so that they line up
+        "margin": {"l": 70, "r": 16, "t": 34, "b": 64},  # the same in all, so that they line up
         "xaxis": time_axis,
         "shapes": shapes,
         "showlegend": True,
@@ -230,7 +233,8 @@ def _marker_bars(review: Review, unit_s: float) -> tuple[Plot, int]:
         "x": lengths,
         "y": lanes,
         "width": 0.92,
-        "text": [short_text(label, 24) for label in labels],
+        "text": [short_text(label, 60) for label in labels],
+        "meta": {"shorter": [f"#{first + 1}" if size == 1 else "" for first in range(0, len(markers), size)]},
         "hovertext": [short_text(label, 80) for label in labels],
         "hoverinfo": "text",
         "textposition": "inside",

@@ -16,8 +16,6 @@ from .markers import MarkerSummary
 MOST_LABELS = 24
 _MOST_LABELS_FOR_ALL_PAIRS = 4
 
-Label = str | None
-
 
 class Unit(NamedTuple):
     """What an interval counts: a wearer, or a recording whose wearer is not known."""
@@ -62,9 +60,9 @@ class Comparison:
             else Unit("recording", each.original)
             for each in reviews
         }
-        counts = Counter(marker.label for review in reviews for marker in review.markers)
+        counts = Counter(_label(review, marker) for review in reviews for marker in review.markers)
         commonest = dict(counts.most_common(MOST_LABELS))
-        self.labels: list[Label] = [label for label in counts if label in commonest]
+        self.labels: list[str] = [label for label in counts if label in commonest]
         """The commonest labels, in order of first use."""
         self.left_out = len(counts) - len(self.labels)
         self.has_repeats = any(count > 1 for count in counts.values())
@@ -83,32 +81,32 @@ class Comparison:
         return [classes for classes in sets.values() if classes]
 
     @property
-    def pairs(self) -> list[tuple[Label, Label]]:
+    def pairs(self) -> list[tuple[str, str]]:
         """The labels to subtract, later minus earlier: all pairs of a few, or else each minus the first."""
         pairs = [(later, earlier) for earlier, later in combinations(self.labels, 2)]
         return pairs if len(self.labels) <= _MOST_LABELS_FOR_ALL_PAIRS else pairs[: len(self.labels) - 1]
 
-    def probability(self, classes: tuple[str, ...], name: str) -> dict[Label, Estimate]:
+    def probability(self, classes: tuple[str, ...], name: str) -> dict[str, Estimate]:
         """Estimate a class's probability, from the markers whose model had just these classes."""
         wanted = set(classes)
         return self._estimate(lambda each: each.probabilities[name] if each.probabilities.keys() == wanted else None)
 
-    def power_db(self, band: str) -> dict[Label, Estimate]:
+    def power_db(self, band: str) -> dict[str, Estimate]:
         """Estimate a band's power in dB over 1 square microvolt, since power itself is far from normal."""
         return self._estimate(lambda each: 10 * math.log10(each.power[band]) if band in each.power else None)
 
-    def asymmetry(self) -> dict[Label, Estimate]:
+    def asymmetry(self) -> dict[str, Estimate]:
         """Estimate frontal alpha asymmetry."""
         return self._estimate(lambda each: each.asymmetry)
 
-    def _estimate(self, measure: Callable[[MarkerSummary], float | None]) -> dict[Label, Estimate]:
+    def _estimate(self, measure: Callable[[MarkerSummary], float | None]) -> dict[str, Estimate]:
         """Return an estimate for each label that has this measure anywhere."""
         # By onset, so that a marker which a copy repeats counts once.
-        markers: dict[Label, dict[str, dict[float, float]]] = {label: defaultdict(dict) for label in self.labels}
+        markers: dict[str, dict[str, dict[float, float]]] = {label: defaultdict(dict) for label in self.labels}
         for review in self._reviews:
             for marker in review.markers:
-                if marker.label in markers and (value := measure(marker)) is not None:
-                    markers[marker.label][review.original].setdefault(round(marker.onset_s, 2), value)
+                if (label := _label(review, marker)) in markers and (value := measure(marker)) is not None:
+                    markers[label][review.original].setdefault(round(marker.onset_s, 2), value)
         return {label: self._over_units(recordings) for label, recordings in markers.items() if recordings}
 
     def _over_units(self, recordings: dict[str, dict[float, float]]) -> Estimate:
@@ -117,6 +115,11 @@ class Comparison:
         for name, markers in recordings.items():
             by_unit[self._units[name]].append(fmean(markers.values()))
         return Estimate({unit: fmean(means) for unit, means in by_unit.items()})
+
+
+def _label(review: Review, marker: MarkerSummary) -> str:
+    """Return a marker's label. A recording with no markers goes by its name, so that it stands beside the others."""
+    return review.original if marker.label is None else marker.label
 
 
 def describe_units(units: Iterable[Unit]) -> str:

@@ -11,13 +11,14 @@ from ...streaming.features.bands import BANDS_HZ
 from ...streaming.recordings.provenance import ServedModel
 from ..pages.charts import SHADE, savable, series_colour
 from ..pages.heads import ColourScale, scalp_map
-from ..pages.markup import Content, Html, details, note, section, table, tag
+from ..pages.markup import Content, Html, details, note, score_card, section, table, tag
 from ..pages.page import html_page
 from .analysis import Review
-from .by_label import by_label_section, label_text
+from .by_label import by_label_section
 from .caveats import caveats, is_above_chance, list_names, models_used
 from .charts import power_chart, predictions_chart, quality_chart
 from .markers import MarkerSummary
+from .wide_table import wide_table
 
 # Each recording has its share of the page's total, within these limits.
 _POINTS_IN_ALL, _FEWEST_POINTS, _MOST_POINTS = 12_000, 200, 1500
@@ -37,13 +38,14 @@ def review_page(reviews: Sequence[Review]) -> str:
     """Return the whole page."""
     subject = _title(reviews[0]) if len(reviews) == 1 else _count(len(reviews), "recording")
     classes = list(dict.fromkeys(name for review in reviews for name in review.predictions.classes))
+    each = [_recording_section(review, len(reviews), classes) for review in reviews]
+    by_label = by_label_section(reviews, classes)
     return html_page(
         f"Report of {subject}",
         tag("h1", "Report"),
         tag("p", subject, class_="subject"),
         _trust_section(reviews),
-        by_label_section(reviews, classes),
-        (_recording_section(review, len(reviews), classes) for review in reviews),
+        [each, by_label] if len(reviews) == 1 else [by_label, each],
         _method_section(),
         style=(resources.files(__package__ or __name__) / "review.css").read_text("utf-8"),
     )
@@ -54,8 +56,8 @@ def _trust_section(reviews: Sequence[Review]) -> Html:
     used, sentences = models_used(reviews), caveats(reviews)
     if any(review.predictions.answered.any() for review in reviews):
         sentences.append(
-            "Probabilities are smoothed over the windows before, so the start of a marker carries some of what came "
-            "before it. Leave a pause between clips, and vary their order."
+            "A model smooths its probabilities over earlier windows, so the start of a marker carries some of what "
+            "came before. Leave a pause between clips, and vary their order."
         )
     sentences.append("Band power and asymmetry are measurements. They name no emotion, and eyes and muscles move them.")
     cards = (_model_card(model, own, reviews) for model, own in used)
@@ -66,23 +68,17 @@ def _trust_section(reviews: Sequence[Review]) -> Html:
 
 def _model_card(model: ServedModel, own: Sequence[Review], reviews: Sequence[Review]) -> Html:
     """Return a card with a model's held-out score and verdict."""
-    score: Content = ""
-    match model.score:
+    score = None
+    match model.score:  # A recording may hold anything here.
         case {"accuracy": float() | int() as accuracy, "chance": float() | int() as chance}:
-            score = tag("p", tag("strong", f"{accuracy:.1%}"), f" against {chance:.1%} by chance")
+            score = accuracy, chance
     origin = "as they were served" if own[0].as_served else "made for this report"
     where = f" Used for: {list_names(own, reviews)}." if len(own) < len(reviews) else ""
-    return tag(
-        "article",
-        tag("h3", model.name),
-        score,
-        tag("p", model.verdict, class_="verdict"),
-        note(
-            f"{model.recipe}, {_count(len(model.channels), 'channel')}, {model.window_s:.3g} s windows every "
-            f"{model.hop_s:.3g} s. Classes: {', '.join(model.classes)}. The predictions are {origin}.{where}"
-        ),
-        class_="shown" if is_above_chance(model) else "not-shown",
+    remark = (
+        f"{model.recipe}, {_count(len(model.channels), 'channel')}, {model.window_s:.3g} s windows every "
+        f"{model.hop_s:.3g} s. Classes: {', '.join(model.classes)}. The predictions are {origin}.{where}"
     )
+    return score_card(model.name, score, model.verdict, remark, above_chance=is_above_chance(model))
 
 
 def _recording_section(review: Review, among: int, classes: Sequence[str]) -> Html:
@@ -90,9 +86,7 @@ def _recording_section(review: Review, among: int, classes: Sequence[str]) -> Ht
     points = min(max(_POINTS_IN_ALL // among, _FEWEST_POINTS), _MOST_POINTS)
     parts: list[Content] = []
     if len(review.predictions.end_s):
-        explanation = note(
-            "A point lies at its window's end. Drag across a chart to zoom, and double-click to go back."
-        )
+        explanation = note("A point lies at its window's end. With a mouse, drag to zoom and double-click to go back.")
         parts += [tag("h3", "Timeline"), explanation, predictions_chart(review, points, classes)]
         parts += [tag("h3", "Time in each class"), _time_in_classes(review, classes)]
     parts += [tag("h3", "Each marker"), _marker_table(review, max(_ROWS_IN_ALL // among, _FEWEST_ROWS))]
@@ -149,22 +143,25 @@ def _marker_table(review: Review, most_rows: int) -> Content:
     classes = review.predictions.classes if len(review.predictions.end_s) else None
     bands, pair = review.measured.bands, review.measured.pair
 
-    def row(marker: MarkerSummary) -> list[Content]:
-        cells: list[Content] = [label_text(marker.label), f"{marker.onset_s:.1f}", f"{marker.duration_s:.1f}"]
+    def row(number: int, marker: MarkerSummary) -> list[Content]:
+        name = (
+            "Whole recording" if marker.label is None else [tag("span", f"#{number} ", class_="number"), marker.label]
+        )
+        cells: list[Content] = [name, f"{marker.onset_s:.1f}", f"{marker.duration_s:.1f}"]
         if classes is not None:
             best = max(marker.probabilities.values(), default=None)
             for value in map(marker.probabilities.get, classes):
-                cells.append(tag("td", _number(value, ".0%"), class_="best" if best and value == best else ""))
+                cells.append(tag("strong", f"{value:.0%}") if best and value == best else _number(value, ".0%"))
             cells.append(f"{marker.answered_windows} of {marker.windows}")
         cells += [_power(marker.power.get(band)) for band in bands]
-        return [*cells, *([_number(marker.asymmetry, "+.2f")] if pair else []), _number(marker.clean, ".0%")]
+        return [*cells, *([_number(marker.asymmetry, "+z.2f")] if pair else []), _number(marker.clean, ".0%")]
 
     predicted = [] if classes is None else [*classes, "Answered"]
     header = ["Marker", "Start (s)", "Length (s)", *predicted, *bands, *(["Asymmetry"] if pair else []), "Clean"]
     text = "Means over the windows that lie wholly within each marker. Band power is in µV²."
     if len(review.markers) > most_rows:
         text += f" These are the first {most_rows:,} of {len(review.markers):,}. The table as CSV has them all."
-    return [note(text), tag("div", table(header, map(row, review.markers[:most_rows])), class_="figures markers")]
+    return [note(text), wide_table(header, [row(*each) for each in enumerate(review.markers[:most_rows], 1)])]
 
 
 def _quality(review: Review, points: int) -> Content:
@@ -175,7 +172,7 @@ def _quality(review: Review, points: int) -> Content:
         f"{lost} samples were lost in short holes and filled in."
         if measured.lost_share
         else "There are no short holes.",
-        f"The signal has {_count(measured.gaps, 'longer gap')}.",
+        f"The signal has {_count(measured.gaps, 'gap')} too long to fill in.",
     ]
     if not (judged := int(np.isfinite(measured.good_share).sum())):
         return tag("p", " ".join([*sentences, "There is no unbroken window to judge."]))
@@ -238,7 +235,8 @@ def _duration(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     if not minutes:
         return f"{seconds:.3g} s"
-    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+    parts = ((minutes, "min"), (rest, "s")) if minutes < 60 else ((minutes // 60, "h"), (minutes % 60, "min"))
+    return " ".join(f"{number} {unit}" for number, unit in parts if number)
 
 
 def _number(value: float | None, style: str) -> str:

@@ -8,6 +8,7 @@ from emostream.training.evaluation.metrics import LEAK_WARNING
 from emostream.training.evaluation.report.separation import fit_class_effects
 from support.browser import chromium
 from support.file_formats import write_edf
+from support.reviews import saved_figure
 from support.studies import INSIGHT, made_up_trial, record_study, run, simulated, write_manifest
 
 LABEL = '</script><img src=x onerror="document.title=1">'
@@ -33,7 +34,7 @@ def report(tmp_path_factory):
     return file, [json.loads(line) for line in ran.out.splitlines()]
 
 
-def test_it_opens_offline_on_a_phone_and_names_stay_text(report):
+def test_it_opens_offline_on_a_phone_names_stay_text_and_figures_are_saved(report):
     file, summaries = report
     with chromium() as browser:
         page, requests, errors = browser.new_page(viewport={"width": 360, "height": 700}, offline=True), [], []
@@ -57,6 +58,14 @@ def test_it_opens_offline_on_a_phone_and_names_stay_text(report):
         alpha = page.locator(".heads").first.locator("figure", has_text="alpha").locator("title").all_text_contents()
         shares = {name: int(share.rstrip("%")) for name, share in (title.split(": ") for title in alpha)}
         assert shares.pop("Pz") > 90 > 50 > max(shares.values())
+
+        page.emulate_media(color_scheme="dark")
+        assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(20, 23, 28)"
+        for name, texts in {"confusion of tangent": {LABEL, "calm"}, "power by class": {LABEL, "alpha"}}.items():
+            svg = saved_figure(page, page.locator(f'[data-name="{name}"]'), name.replace(" ", "-"))
+            assert texts <= set(svg.itertext())
+        page.emulate_media(media="print")
+        assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(255, 255, 255)"
         browser.close()
 
 

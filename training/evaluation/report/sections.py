@@ -6,7 +6,7 @@ import numpy as np
 
 from ....models.pages.charts import savable
 from ....models.pages.heads import ColourScale, scalp_map
-from ....models.pages.markup import Content, Html, details, note, section, table, tag
+from ....models.pages.markup import Content, Html, details, note, score_card, section, table, tag
 from ...fitting.request import Request
 from ..cross_validation import Protocol
 from ..metrics import LEAK_WARNING, Evaluation
@@ -141,13 +141,12 @@ def _recipe_card(evaluation: Evaluation) -> Html:
     """Return a card with one recipe's accuracy, verdict and settings."""
     (low, high), extraction = evaluation.interval, evaluation.extraction
     settings = f"{len(extraction.channels)} channels, {extraction.window_s:g} s windows every {extraction.hop_s:g} s"
-    return tag(
-        "article",
-        tag("h3", evaluation.recipe),
-        tag("p", tag("strong", f"{evaluation.accuracy():.1%}"), f" against {evaluation.chance:.1%} by chance"),
-        tag("p", verdict_with_caveats(evaluation), class_="verdict"),
-        note(f"95% interval {low:.1%} to {high:.1%}. {describe_sample_size(evaluation)}. {settings}."),
-        class_="shown" if evaluation.above_chance else "not-shown",
+    return score_card(
+        evaluation.recipe,
+        (evaluation.accuracy(), evaluation.chance),
+        verdict_with_caveats(evaluation),
+        f"95% interval {low:.1%} to {high:.1%}. {describe_sample_size(evaluation)}. {settings}.",
+        above_chance=evaluation.above_chance,
     )
 
 
