@@ -25,6 +25,7 @@ _MEASURES = {
     "startup": ("startup.measure", ("psutil",)),
     "gateway": ("gateway.measure", ("psutil",)),
     "day": ("day.measure", ("psutil",)),
+    "report": ("report.measure", ("psutil",)),
 }
 _QUICK = ("features", "de")
 

@@ -13,7 +13,7 @@ from emostream.bench import measures
 from emostream.bench.harness import processes, references
 from emostream.bench.harness.result import Result
 from emostream.bench.harness.workbench import HEADSET, BenchError, open_workbench
-from emostream.bench.measures import day, features, headsets, latency, startup, subscribers
+from emostream.bench.measures import day, features, headsets, latency, report, startup, subscribers
 from emostream.cli.main import build_app
 from emostream.models.model import Model
 from emostream.streaming.errors import OptionError
@@ -66,6 +66,11 @@ def test_latency(workbench):
 
 def test_mne_lsl_gives_the_same_predictions(workbench):
     run_measure(latency.against_mne_lsl(workbench, windows=2), 2)
+
+
+def test_report(workbench):
+    cpu, memory, *_ = run_measure(report.measure(workbench, minutes=0.5, rounds=1), 4)
+    assert cpu.baseline > 0 and 50 < memory.ours < 5000
 
 
 def test_subscribers(workbench):
