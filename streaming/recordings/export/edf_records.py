@@ -16,7 +16,7 @@ _FIELD_CHARACTERS = 8
 _LONGEST_RECORD_S, _MOST_PER_RECORD = 10, 60_000
 _MAX_RECORD_BYTES = 10 * 2**20  # EDFlib refuses more.
 _STAMP_BYTES = 20
-_FREE_OVERHEAD_BYTES = 16 * 2**20
+_FREE_OVERHEAD_BYTES = 64 * 2**20  # Tiny records may add this much, or double the file, to avoid padding.
 _SAME_RATE_HZ = 4e-7  # Rates are read to six decimals.
 
 

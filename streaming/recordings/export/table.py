@@ -63,10 +63,12 @@ def _numbers(values: list[float]) -> str:
 
 
 def _spell_name(name: str) -> str:
-    """Return a channel's name as a heading, or "" if it would be taken for a number, a formula or another column."""
+    """Return a channel's name as a heading, or "" if it would be taken for a formula or another column."""
     name = adapting.one_line(name).strip()
-    is_taken = name.lower() in COLUMNS + OPTIONAL_COLUMNS or roles.time_column([name]) or roles.state_columns([name])
-    return "" if is_taken or is_number(name) or name.startswith(("=", "+", "-", "@")) else name
+    is_taken = name.lower().replace(" ", "_") in COLUMNS + OPTIONAL_COLUMNS or roles.state_columns([name])
+    if is_taken or roles.time_column([name]) or name.startswith(("=", "+", "-", "@")):
+        return ""
+    return f"ch{name}" if is_number(name) else name  # A header of numbers would be read as a sample.
 
 
 def _rows_of(recording: Recording, markers: list[Marker]) -> dict[int, Marker]:

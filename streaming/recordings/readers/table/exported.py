@@ -22,7 +22,7 @@ class ExportedEvents:
 
     def __init__(self, layout: TableLayout) -> None:
         self._layout = layout
-        names = (label.lower() for label in layout.labels)
+        names = (label.lower().replace(" ", "_") for label in layout.labels)
         self.columns = {name: index for index, name in enumerate(names) if name in COLUMNS + OPTIONAL_COLUMNS}
         self.gaps: dict[int, int] = {}
         self.started: datetime | None = None
@@ -30,22 +30,23 @@ class ExportedEvents:
 
     @classmethod
     def of(cls, layout: TableLayout) -> "ExportedEvents | None":
-        """Return a collector if the table has the columns of an export."""
-        return cls(layout) if {label.lower() for label in layout.labels} >= set(COLUMNS) else None
+        """Return a collector if the table has the columns of an export, or all but one."""
+        events = cls(layout)
+        return events if len(set(COLUMNS) - events.columns.keys()) <= 1 else None
 
     def extend(self, rows: Sequence[list[str]], first: int) -> None:
         """Take the next rows, which begin at sample `first`."""
-        if first == 0 and "started" in self.columns:
+        if first == 0:
             with suppress(ValueError):
-                self.started = datetime.fromisoformat(rows[0][self.columns["started"]].strip())
+                self.started = datetime.fromisoformat(self._cell(rows[0], "started"))
         for index, cells in enumerate(rows, first):
-            label = cells[self.columns["marker"]].strip()
+            label = self._cell(cells, "marker")
             if label and (label.lower() not in ("na", "nan") or self._numbers(cells, "marker_onset")[0] > -np.inf):
                 label = label[1:] if DEFUSED.match(label) else label
                 time_s, onset_s, duration_s = self._numbers(cells, "time", "marker_onset", "marker_duration")
                 self._markers.append((index, label, time_s, onset_s, duration_s))
-            if cells[self.columns["gap"]] != "0" and self._numbers(cells, "gap")[0] > 0:
-                dropped = self._numbers(cells, "dropped")[0] if "dropped" in self.columns else 0
+            if self._cell(cells, "gap") != "0" and self._numbers(cells, "gap")[0] > 0:
+                dropped = self._numbers(cells, "dropped")[0]
                 self.gaps[index] = int(dropped) if 0 < dropped < 1e15 else 0
 
     def markers(self, rate_hz: float) -> list[Marker]:
@@ -57,6 +58,9 @@ class ExportedEvents:
             markers.append(Marker(onset_s * (stated_hz / rate_hz), label, duration_s * (stated_hz / rate_hz)))
         return markers
 
+    def _cell(self, cells: list[str], name: str) -> str:
+        return cells[self.columns[name]].strip() if name in self.columns else ""
+
     def _numbers(self, cells: list[str], *names: str) -> list[float]:
         """Return a row's numbers in these columns, with NaN for an empty cell."""
-        return parse_cells_or_nan([cells[self.columns[name]] for name in names], self._layout.mark).tolist()
+        return parse_cells_or_nan([self._cell(cells, name) for name in names], self._layout.mark).tolist()

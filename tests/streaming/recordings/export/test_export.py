@@ -39,7 +39,7 @@ def exported(recording, folder, suffix):
 
 
 def in_order(markers):
-    return sorted(markers, key=lambda marker: (marker.label, marker.onset_s))
+    return sorted(markers, key=lambda marker: (marker.label, marker.onset_s, marker.duration_s))
 
 
 def assert_same_markers(found, expected, tolerance_s):
@@ -180,7 +180,7 @@ def test_markers_outside_the_signal_are_kept(tmp_path, caplog, suffix):
         (".fif", ("左", "右"), ("ch1", "ch2")),
         (".csv", ("左, front", "right (mV)"), ("左, front", "right (mV)")),
         (".csv", ("=cmd()", "b"), ("ch1", "ch2")),
-        (".csv", ("1", "2"), ("ch1", "ch2")),
+        (".csv", ("1", "7"), ("ch1", "ch7")),
         (".csv", ("Gap", "b"), ("ch1", "ch2")),
     ],
 )
@@ -304,7 +304,8 @@ def test_a_csv_that_was_cropped_and_saved_again_keeps_its_markers_in_place(tmp_p
     samples[256] = np.nan
     path = exported(made(samples, markers=(Marker(2.001, "clip", 1.0),), gaps={300: 0}), tmp_path, ".csv")
     header, *rows = path.read_text().replace("NaN", "").replace(",", ";").replace(".", ",").splitlines()
-    path.write_text("\r\n".join([header, *rows[128:]]))
+    lines = [header.replace("_", " ").upper(), *rows[128:]]
+    path.write_text("\r\n".join(line.rpartition(";")[0] for line in lines))  # without the rate
     assert_round_trip(made(samples[128:], markers=(Marker(2.001 - 1, "clip", 1.0),), gaps={172: 0}), path)
 
 
