@@ -1,5 +1,6 @@
 """Finds the baseline and the smoothing under which a model served a recording, so that a replay gives the same."""
 
+import logging
 from bisect import bisect_left
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from ..streaming.recordings.recording import Recording
 from .model import Model
 
 _ROUNDING_S = 1e-6
+
+logger = logging.getLogger("emostream")
 
 
 def describe_served(model: Model) -> ServedModel:
@@ -30,6 +33,15 @@ def describe_served(model: Model) -> ServedModel:
 def has_baseline_for(recording: Recording, model: Model) -> bool:
     """Return whether a recording holds a baseline that its wearer took for this model."""
     return any(_is_of(serving, model) and serving.baseline for serving in recording.provenance.servings)
+
+
+def warn_of_missing_baseline(recording: Recording, model: Model) -> None:
+    """Warn if a model that was given no baseline needs one, and the recording does not hold it."""
+    if (required := model.card.required_baseline) and not has_baseline_for(recording, model):
+        logger.warning(
+            f"{model.path} needs a baseline, so every prediction of {recording.path} is withheld. "
+            f"Give the wearer's recording of {required.label} with --baseline."
+        )
 
 
 def _is_of(serving: Serving, model: Model) -> bool:

@@ -51,7 +51,7 @@ def command(
         emostream predict session.edf --model me.onnx --types prediction,marker
         emostream predict session.edf --model starter --baseline rest.edf
     """
-    from ...models.as_served import has_baseline_for
+    from ...models.as_served import has_baseline_for, warn_of_missing_baseline
     from ...models.baseline import baseline_in_file
     from ...models.predictor import Predictor
     from ...models.starter import open_model
@@ -67,27 +67,19 @@ def command(
         raise OptionError(f"--types {types!r} is not what predict prints. Give prediction, marker or both.")
     loaded, overrides = open_model(model), SignalOverrides(rate, unit, board, channels)
     loaded, rest = baseline_in_file(loaded, baseline, overrides) if baseline else (loaded, None)
-    log = logging.getLogger("emostream")
-    said: set[str] = set()
-
-    def say_once(level: int, text: str) -> None:
-        if text not in said:
-            said.add(text)
-            log.log(level, text)
+    verdicts: set[str] = set()
 
     def replay(file: str) -> Iterator[Prediction | Marker]:
         """Yield the messages of one recording in order of time, from a new predictor."""
         recording = open_recording(Path(file), overrides)
         with errors_from(recording.path, MismatchError):
             matched = loaded.for_signal(recording.info) if rest is None else loaded
-        if rest is None and (required := matched.card.required_baseline) and not has_baseline_for(recording, matched):
-            say_once(
-                logging.WARNING,
-                f"{model} needs a baseline, so every prediction of {file} is withheld. "
-                f"Give the wearer's recording of {required.label} with --baseline.",
-            )
-        elif matched.is_starter:
-            say_once(logging.INFO, matched.verdict)
+        if rest is None and "prediction" in kinds:
+            warn_of_missing_baseline(recording, matched)
+        has_baseline = rest is not None or has_baseline_for(recording, matched)
+        if matched.is_starter and has_baseline and matched.verdict not in verdicts:
+            verdicts.add(matched.verdict)
+            logging.getLogger("emostream").info(matched.verdict)
         simulated = recording.provenance.simulated
         predictor = Predictor(matched, baseline=rest, min_confidence=min_confidence, simulated=simulated)
         predictions = predictor.replay(recording) if "prediction" in kinds else ()

@@ -8,7 +8,7 @@ from ...streaming.errors import MismatchError, OptionError, errors_from
 from ...streaming.extraction.extractor import check_fits
 from ...streaming.recordings.recording import Recording
 from ...streaming.signal import Floats
-from ..as_served import has_baseline_for
+from ..as_served import warn_of_missing_baseline
 from ..model import Model
 from .identity import find_originals, short_names, without_repeats
 from .markers import MarkerSummary, summarise_markers
@@ -46,7 +46,9 @@ def review_recordings(
     # A recording that does not fit is refused before the long work on the others.
     models = [model and _matched(model, recording, baseline) for recording in recordings]
     if baseline is None:
-        _warn_of_missing_baseline(recordings, models)
+        for recording, matched in zip(recordings, models, strict=True):
+            if matched:
+                warn_of_missing_baseline(recording, matched)
     elif len({recording.provenance.wearer for recording in recordings} - {None}) > 1:
         logger.warning("These recordings are of several wearers, and one baseline suits one. Report each by itself.")
     reviews = []
@@ -68,13 +70,3 @@ def _matched(model: Model, recording: Recording, baseline: Floats | None) -> Mod
         matched = model.for_signal(recording.info) if baseline is None else model
     check_fits(recording, matched.extraction)
     return matched
-
-
-def _warn_of_missing_baseline(recordings: Sequence[Recording], models: Sequence[Model | None]) -> None:
-    """Warn of each recording that does not hold the baseline that its model needs."""
-    for recording, model in zip(recordings, models, strict=True):
-        if model and (required := model.card.required_baseline) and not has_baseline_for(recording, model):
-            logger.warning(
-                f"{model.path} needs a baseline, so every prediction of {recording.path} is withheld. "
-                f"Give the wearer's recording of {required.label} with --baseline."
-            )

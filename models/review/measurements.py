@@ -14,16 +14,14 @@ from numpy.typing import NDArray
 
 from ...streaming.electrodes import frontal_pair
 from ...streaming.extraction.extractor import Extractor
+from ...streaming.extraction.measuring import measuring_extraction
 from ...streaming.extraction.preprocessor import WindowQuality
-from ...streaming.features.bands import BANDS_HZ
 from ...streaming.features.power import alpha_asymmetry
 from ...streaming.recordings.describe import count_losses
 from ...streaming.recordings.recording import Recording
-from ...streaming.settings import Extraction, FeatureSpec
-from ...streaming.signal import Floats, SignalInfo
+from ...streaming.settings import Extraction
+from ...streaming.signal import Floats
 
-_HIGHEST_RATE_HZ = 512.0
-_REDUCED_RATE_HZ = 256.0
 _BATCH = 256  # windows, whose band power is reduced together
 
 
@@ -59,10 +57,7 @@ class Measurements:
 def measure(recording: Recording) -> Measurements:
     """Measure every window of a recording. One that is shorter than a window has none."""
     channels = recording.info.channels
-    rate_hz = recording.info.rate_hz if recording.info.rate_hz <= _HIGHEST_RATE_HZ else _REDUCED_RATE_HZ
-    bands = {name: edges for name, edges in BANDS_HZ.items() if edges[1] < rate_hz / 2}
-    features = [FeatureSpec(name="de", options={"bands": bands})]
-    extraction = Extraction.of(SignalInfo(rate_hz, channels)).with_(features=features)
+    extraction, bands = measuring_extraction(recording.info)
     pair = frontal_pair(channels) if "alpha" in bands else None
     columns = {name: column for column, name in enumerate(channels)}
 
@@ -80,12 +75,12 @@ def measure(recording: Recording) -> Measurements:
             problems.update(quality.problems.items())
             row[:, [columns[name] for name in quality.problems]] = np.nan
         if number % _BATCH == _BATCH - 1:
-            reduced.append(_power_and_asymmetry(entropies, list(bands), channels, pair))
-    reduced.append(_power_and_asymmetry(entropies[: len(ends_s) % _BATCH], list(bands), channels, pair))
+            reduced.append(_power_and_asymmetry(entropies, bands, channels, pair))
+    reduced.append(_power_and_asymmetry(entropies[: len(ends_s) % _BATCH], bands, channels, pair))
     power, asymmetry = map(np.concatenate, zip(*reduced, strict=True))
     lost_share, gaps = count_losses(recording)
     return Measurements(
-        bands=list(bands),
+        bands=bands,
         pair=pair,
         window_s=extraction.window_s,
         end_s=np.asarray(ends_s),

@@ -9,17 +9,15 @@ import numpy as np
 from ...models.predictor import Prediction
 from ...streaming.electrodes import frontal_pair
 from ...streaming.extraction.extractor import Extractor
+from ...streaming.extraction.measuring import measuring_extraction
 from ...streaming.extraction.preprocessor import Preprocessing, Segment, WindowQuality
 from ...streaming.extraction.quality import Problem
-from ...streaming.features.bands import BANDS_HZ
 from ...streaming.features.power import alpha_asymmetry
-from ...streaming.settings import Extraction, FeatureSpec
-from ...streaming.signal import Floats, SignalInfo
+from ...streaming.settings import Extraction
+from ...streaming.signal import Floats
 from .. import messages
 from .preprocessing import SharedPreprocessing
 
-_HIGHEST_RATE_HZ = 512.0
-_REDUCED_RATE_HZ = 256.0
 _ROUNDING_S = 1e-9
 
 
@@ -33,10 +31,9 @@ class Monitor:
     def __init__(self, stream: str, signal: SharedPreprocessing, kinds: frozenset[str]) -> None:
         self.kinds = kinds
         self._stream, self._signal, self._channels = stream, signal, signal.info.channels
-        self._rate_hz = signal.info.rate_hz if signal.info.rate_hz <= _HIGHEST_RATE_HZ else _REDUCED_RATE_HZ
-        self._bands = {name: edges for name, edges in BANDS_HZ.items() if edges[1] < self._rate_hz / 2}
-        features = [FeatureSpec(name="de", options={"bands": self._bands})] if "bands" in kinds else []
-        extraction = Extraction.of(SignalInfo(self._rate_hz, self._channels)).with_(features=features)
+        extraction, self._bands = measuring_extraction(signal.info)
+        extraction = extraction if "bands" in kinds else extraction.with_(features=[])
+        self._rate_hz = extraction.rate_hz
         self._settings = Preprocessing.of(extraction)
         self._extractor = Extractor(extraction, "report")
         self._predictions: deque[Prediction] = deque()  # the one in force, and any later ones

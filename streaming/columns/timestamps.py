@@ -49,10 +49,17 @@ class Timeline:
     """Converts times on the clock of the EEG's timestamps to positions in the EEG, counted in samples."""
 
     def __init__(self, times: Floats, rate_hz: float) -> None:
-        rows = np.flatnonzero(np.isfinite(times))
-        steady = np.maximum.accumulate(times[rows]) if len(rows) else np.full(1, np.nan)
-        self._times = np.append(steady, steady[-1] + 1 / rate_hz)
-        self._rows = np.append(rows, rows[-1] + 1) if len(rows) else np.zeros(2)
+        # An hour at 1 kHz has millions of times, so they are copied as seldom as possible.
+        is_known = np.isfinite(times)
+        if not is_known.any():
+            self._times, self._rows = np.full(2, np.nan), np.zeros(2)
+            return
+        is_known = np.append(is_known, True)
+        self._rows = np.flatnonzero(is_known).astype(np.float64)
+        self._rows[-1] = self._rows[-2] + 1
+        self._times = np.append(times if is_known.all() else times[is_known[:-1]], -np.inf)
+        np.maximum.accumulate(self._times, out=self._times)
+        self._times[-1] += 1 / rate_hz
 
     def sample_positions(self, times: Floats) -> Floats:
         """Return the fractional sample index of each time, clipped to the EEG."""

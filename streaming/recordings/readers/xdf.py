@@ -49,7 +49,10 @@ def read(path: Path, overrides: SignalOverrides) -> Recording:
 
     layout = eeg_layout(description, overrides, row_blocks())
     stated_hz = overrides.rate_hz or description.rate_hz
-    stamps_s = times * seconds_per_unit(rough_step(times), 1 / stated_hz) if stated_hz else times
+    if description.name == "emostream-EEG" and stated_hz == description.rate_hz:
+        stamps_s = None  # They only count samples, and fitting a clock to them takes much memory.
+    else:
+        stamps_s = times * seconds_per_unit(rough_step(times), 1 / stated_hz) if stated_hz else times
     losses = find_losses(layout.columns.labels, blocks, stamps_s, layout.columns.channels)
     if not (rate_hz := losses.rate_hz(path, stated_hz)):
         raise RecordingError("its EEG stream declares no rate, and its timestamps give none. Give it with --rate HZ.")

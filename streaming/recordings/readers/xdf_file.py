@@ -68,6 +68,11 @@ class XdfStream:
     def length(self) -> int:
         return len(self._stamps)
 
+    @property
+    def first_time(self) -> float:
+        """The first sample's timestamp as it was written."""
+        return self._stamps[0]
+
     def rows(self, start: int, stop: int) -> np.ndarray:
         """Read a range of samples from a numeric stream, as ``(samples, columns)`` in the stored type."""
         first, last = bisect_right(self._ends, start), bisect_left(self._ends, stop)
@@ -92,7 +97,7 @@ class XdfStream:
             stamped = np.maximum.accumulate(np.where(missing, 0, index))
             rate_hz = self.description.rate_hz
             stamps = np.nan_to_num(stamps[stamped]) + ((index - stamped) / rate_hz if rate_hz > 0 else 0)
-        if self._offsets and len(stamps):
+        if any(self._offsets[1::2]) and len(stamps):
             runs, comparisons = _split_at_resets(stamps), _split_at_resets(np.array(self._offsets).reshape(-1, 2))
             if len(runs) != len(comparisons):
                 everything = np.concatenate(comparisons)

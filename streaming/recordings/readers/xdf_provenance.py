@@ -93,7 +93,7 @@ class OwnStreams:
         """Return a function that reads the sender's timestamp of each sample, or None if none were kept."""
         if (stream := self._streams.get(TIMESTAMPS)) is None:
             return None
-        first = round(np.nan_to_num(stream.times()[0] * self._eeg.description.rate_hz))
+        first = round(np.nan_to_num(stream.first_time * self._eeg.description.rate_hz))
 
         def read_timestamps(start: int, stop: int) -> Floats:
             stamps = np.full(stop - start, np.nan)

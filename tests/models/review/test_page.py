@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from emostream.models.review import write_review
+from emostream.models.review import save
+from emostream.models.review.analysis import review_recordings
 from emostream.streaming.signal import Marker, SignalInfo
 from support.browser import PHONE, fits_across, visiting
 from support.file_formats import array_recording
@@ -101,7 +102,7 @@ def test_many_windows_and_markers_give_a_bounded_page(tmp_path):
     info, samples = SignalInfo(32.0, ("Fp1", "Fp2")), np.random.default_rng(0).normal(0, 10, (32 * 1200, 2))
     markers = tuple(Marker(number / 4, f"label {number % 100}", 5) for number in range(4000))
     recording = replace(array_recording(Path("long.edf"), "test", info, samples), markers=markers)
-    write_review([recording], tmp_path / "long.html", "html")
+    save(review_recordings([recording], None, None, 0), tmp_path / "long.html", "html")
     page = text_of(tmp_path / "long.html")
     assert 1000 < max(len(trace["x"]) for figure in figures(page) for trace in figure["data"]) <= 1500
     assert "the first 3,000 of 4,000" in page
@@ -119,5 +120,5 @@ def test_many_windows_and_markers_give_a_bounded_page(tmp_path):
 def test_a_recording_with_little_in_it_says_so(tmp_path, samples, rate_hz, said):
     info = SignalInfo(rate_hz, tuple(f"ch{number}" for number in range(samples.shape[1])), named=False)
     recordings = [array_recording(Path(name), "test", info, samples) for name in ("a", "b\udcff")]
-    write_review(recordings, tmp_path / "report.html", "html")
+    save(review_recordings(recordings, None, None, 0), tmp_path / "report.html", "html")
     assert said in text_of(tmp_path / "report.html")

@@ -12,7 +12,7 @@ import pytest
 from scipy.signal import butter, sosfilt
 
 from emostream.models.model import Model
-from emostream.models.review import write_review
+from emostream.models.review import save
 from emostream.models.review.analysis import review_recordings
 from emostream.streaming.recordings.readers import open_recording
 from emostream.streaming.signal import Marker, SignalInfo
@@ -57,7 +57,7 @@ def test_a_row_is_the_mean_of_what_predict_gives_within_its_marker(session, simu
 def test_every_way_to_the_table_gives_the_same_bytes(session, simulated_model, tmp_path):
     printed = run("report", session, "--model", simulated_model, "--format", "csv")
     assert run("report", session, "--model", simulated_model, "-o", tmp_path / "a.CSV").out == ""
-    write_review([open_recording(session)], tmp_path / "b.csv", "csv", model=Model(simulated_model))
+    save(review_recordings([open_recording(session)], Model(simulated_model), None, 0), tmp_path / "b.csv", "csv")
     assert (tmp_path / "a.CSV").read_bytes() == (tmp_path / "b.csv").read_bytes() == printed.out.encode()
     rows = list(csv.DictReader(io.StringIO(printed.out)))
     assert list(rows[0])[:6] == ["recording", "label", "t", "duration", "answered", "probability.negative"]
