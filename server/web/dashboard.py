@@ -20,9 +20,22 @@ _CONTENT_SECURITY_POLICY = (
     "connect-src 'self'",
     "img-src 'self' blob:",  # blobs are the wearer's own pictures, music and clips
     "media-src blob:",
+    "frame-src 'self'",
     "base-uri 'none'",
     "form-action 'none'",
     "frame-ancestors 'none'",
+)
+# A report brings its scripts inline. Its frame may run them, but has no origin, so no token, and reaches no server.
+_REPORT_FRAME = "library/frame.html"
+_REPORT_FRAME_POLICY = (
+    "sandbox allow-scripts allow-downloads",
+    "default-src 'none'",
+    "script-src 'unsafe-inline'",
+    "style-src 'unsafe-inline'",
+    "img-src data: blob:",  # plotly saves a figure by way of an image
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'self'",
 )
 _HEADERS = {
     "Content-Security-Policy": "; ".join(_CONTENT_SECURITY_POLICY),
@@ -30,6 +43,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
 }
+_REPORT_FRAME_HEADERS = {"Content-Security-Policy": "; ".join(_REPORT_FRAME_POLICY), "X-Frame-Options": "SAMEORIGIN"}
 
 log = logging.getLogger("emostream")
 
@@ -47,7 +61,7 @@ def add_dashboard(app: FastAPI) -> None:
         if (path := files.get(name)) is None:
             raise HTTPException(404, "the dashboard has no such file.")
         response = static_files.file_response(path, path.stat(), request.scope)
-        response.headers.update(_HEADERS)
+        response.headers.update(_HEADERS | _REPORT_FRAME_HEADERS if name == _REPORT_FRAME else _HEADERS)
         response.headers["Content-Type"] = f"{_MEDIA_TYPES[path.suffix]}; charset=utf-8"
         # Our own files are checked on each load, so that an upgrade never mixes old modules with new.
         response.headers["Cache-Control"] = "max-age=604800" if path == plotly else "no-cache"

@@ -1,8 +1,10 @@
 """The system's Chromium, headless, with pages that note whatever goes wrong in them."""
 
+import csv
 import shutil
 from contextlib import contextmanager
-from urllib.parse import parse_qsl, urlsplit
+from pathlib import Path
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from playwright.sync_api import expect, sync_playwright
 
@@ -11,6 +13,7 @@ from . import require
 TIMEOUT_MS = 90_000
 LAPTOP = {"width": 1366, "height": 850}
 PHONE = {"width": 375, "height": 740}
+SMALL_PHONE = {"width": 320, "height": 640}
 # What the browser itself logs when a server is down.
 UNREACHABLE = ("net::ERR_", "WebSocket connection to")
 
@@ -23,6 +26,30 @@ _FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
+_ILL_FITTING = """() => {
+    const found = [], measure = document.createElement("canvas").getContext("2d");
+    for (const node of document.querySelectorAll("body *:not(svg *, option, .chart *)")) {
+        if (!node.checkVisibility() || node.closest("#seek-markers")) continue;
+        const style = getComputedStyle(node);
+        if (node.placeholder) {
+            measure.font = `${style.fontSize} ${style.fontFamily}`;
+            const room = node.clientWidth - parseFloat(style.paddingLeft) - parseFloat(style.paddingRight);
+            if (measure.measureText(node.placeholder).width > room) found.push(node.placeholder);
+        }
+        const texts = [...node.childNodes].filter((child) => child instanceof Text && child.data.trim());
+        const clipped = node.scrollWidth > node.clientWidth + 1 || node.scrollHeight > node.clientHeight + 4;
+        if (texts.length && node.clientWidth && clipped) found.push(node.textContent);
+        for (const text of texts) {
+            for (const { 0: word, index } of text.data.matchAll(/(?<![\\w.-])[a-z]{2,16}(?![\\w-])/gi)) {
+                const range = new Range();
+                range.setStart(text, index);
+                range.setEnd(text, index + word.length);
+                if (new Set([...range.getClientRects()].map((box) => box.top)).size > 1) found.push(word);
+            }
+        }
+    }
+    return found;
+}"""
 
 
 @contextmanager
@@ -62,6 +89,28 @@ def visiting(browser, url, *, expected=(), prepare=None, **options):
         print(*errors, sep="\n")  # for a test that fails before the checks below
     assert not [error for error in errors if not any(text in error for text in expected)]
     assert {urlsplit(address.removeprefix("blob:")).netloc for address in addresses} <= {urlsplit(url).netloc}
+
+
+def headset(browser, server, name, **options):
+    return visiting(browser, f"{server.url}/#{urlencode({'stream': name})}", **options)
+
+
+def downloaded(page, button):
+    """The name and the bytes of what a click on `button` saves."""
+    with page.expect_download() as started:
+        page.click(button)
+    return started.value.suggested_filename, Path(started.value.path()).read_bytes()
+
+
+def download(page, button):
+    """The rows of the CSV that a click on `button` saves."""
+    return list(csv.DictReader(downloaded(page, button)[1].decode("utf-8-sig").splitlines(keepends=True)))
+
+
+def ill_fitting(page):
+    """The texts that are cut off, and the words that are split over two lines, in DejaVu Sans, which is wide."""
+    page.evaluate("""document.documentElement.style.setProperty("--font", '"DejaVu Sans"')""")
+    return page.evaluate(_ILL_FITTING) + ["the page"] * (not fits_across(page))
 
 
 def without_charts(page):

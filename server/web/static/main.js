@@ -3,12 +3,15 @@
 import { hasToken, loadToken, setToken } from "./connection/api.js";
 import { Subscription } from "./connection/subscription.js";
 import { HeadsetView } from "./headset/headset.js";
+import { LibraryView } from "./library/library.js";
+import { ReviewView } from "./library/review.js";
 import { OverviewView } from "./overview/overview.js";
 import { $, mount, setText, show } from "./shared/dom.js";
 import { sentence } from "./shared/wording.js";
 
 const DRAW_MS = 200;
 
+const replays = new Set(); // the names under which this page has shown a replay from the library
 let subscription = null;
 let view = null;
 let connected = false;
@@ -20,12 +23,13 @@ function replaceView(make) {
 }
 
 /**
- * Subscribes to the stream `name` and shows its view, or to every stream and shows the overview if `name` is null.
- * With `autoSelect`, a server that has only one stream shows that stream instead of the overview.
+ * Subscribes to the stream `name`, or to every stream if that is null, and shows `new View(subject)`.
+ * With `autoSelect`, a server that has only one headset shows that headset instead of the overview.
  */
-function subscribe(name, autoSelect) {
-  const View = name === null ? OverviewView : HeadsetView;
+function subscribe({ View, title, name = null, subject = name, autoSelect = false }) {
+  const ofLibrary = View === LibraryView || View === ReviewView;
   let mounted = false;
+  let sole = null;
   subscription?.close();
   subscription = new Subscription(name, View.types, {
     state(state, cause) {
@@ -36,32 +40,43 @@ function subscribe(name, autoSelect) {
         if (mounted) view.lost?.();
       }
       if (state === "locked") replaceView(askForToken);
-      if (state === "unknown" && $("unknown-name")?.textContent !== name) {
+      if (state === "unknown") {
         mounted = false;
-        replaceView(() => showUnknownStream(name));
+        if (replays.has(name)) showNotice("closed");
+        else showNotice("unknown", () => setText($("unknown-name"), name));
       }
     },
     message(message) {
       if (message.type === "hello") {
-        if (name === null && autoSelect && hasSingleStream(message)) return subscribe(message.streams[0].stream, true);
+        const hasControls = message.controls !== false;
+        // A gateway can gain more headsets, and only the overview would show them.
+        if (!hasControls) sole = null;
+        if (name === null && autoSelect && sole !== null) return subscribe({ ...headset(sole), autoSelect });
         if (name !== null && !message.streams.length) return;
-        if (!mounted) replaceView(() => new View(name));
+        const away = ofLibrary || replays.has(name);
+        show($("to-headset"), away && sole !== null);
+        show($("to-overview"), away ? sole === null : name !== null && !autoSelect);
+        show($("to-library"), hasControls && View !== LibraryView);
+        document.title = `${title} · emostream`;
+        if (ofLibrary && !hasControls) return showNotice("no-library");
+        if (!mounted) replaceView(() => new View(subject));
         mounted = true;
-        show($("to-overview"), name !== null && !autoSelect);
-        document.title = `${name ?? "Headsets"} · emostream`;
       }
+      if (name !== null && message.removed) return route();
       if (mounted) view.message(message);
     },
-    // If a server comes back with other streams, choose the view again.
     listed(streams) {
-      const changed = name !== null && autoSelect && !(streams.length === 1 && streams[0].stream === name);
-      if (changed) route();
+      // Replays from the library come and go, and do not count as headsets.
+      const headsets = streams.filter((info) => !info.replay_of);
+      sole = headsets.length === 1 ? headsets[0].stream : null;
+      if (streams.some((info) => info.stream === name && info.replay_of)) replays.add(name);
+      // If a server comes back with other streams, choose the view again.
+      if (name !== null && autoSelect && sole !== name) route();
     },
   });
 }
 
-/** Whether the server has one stream and cannot gain more. A gateway can, and only the overview would show them. */
-const hasSingleStream = (hello) => hello.streams.length === 1 && hello.controls !== false;
+const headset = (name) => ({ View: HeadsetView, title: name, name });
 
 /** Shows the form for the token, and connects again when it is submitted. */
 function askForToken() {
@@ -75,17 +90,21 @@ function askForToken() {
   };
 }
 
-function showUnknownStream(name) {
-  mount("unknown");
-  setText($("unknown-name"), name);
+/** Shows a notice in place of a view, unless it is there already. `fill` then writes its text. */
+function showNotice(name, fill) {
+  if ($("view").dataset.view !== name) replaceView(() => mount(name));
+  fill?.();
 }
 
-/** Shows the view that the address asks for: `#stream=NAME`, `#all`, or by default whichever suits the server. */
+/** Shows the view that the address asks for: `#stream=NAME`, `#all`, `#library`, `#review=ID`, or whichever suits. */
 function route() {
   loadToken();
   const wanted = new URLSearchParams(location.hash.slice(1));
-  const name = wanted.get("stream") || null;
-  subscribe(name, name === null && !wanted.has("all"));
+  const reviewed = [...new Set(wanted.getAll("review").filter(Boolean))];
+  if (wanted.get("stream")) subscribe(headset(wanted.get("stream")));
+  else if (reviewed.length) subscribe({ View: ReviewView, title: "Review", subject: reviewed });
+  else if (wanted.has("library")) subscribe({ View: LibraryView, title: "Library" });
+  else subscribe({ View: OverviewView, title: "Headsets", autoSelect: !wanted.has("all") });
 }
 
 addEventListener("hashchange", () => {

@@ -1,10 +1,8 @@
 """The dashboard of a box, in a real browser against a real server."""
 
-import csv
 import json
 import re
 import shutil
-from pathlib import Path
 from urllib.parse import urlencode
 
 import numpy as np
@@ -13,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 from emostream.streaming.electrodes import MONTAGES
-from support.browser import PHONE, UNREACHABLE, fits_across, subscriptions, visiting, without_charts
+from support.browser import PHONE, UNREACHABLE, download, fits_across, headset, subscriptions, visiting, without_charts
 from support.file_formats import write_edf
 from support.service import eventually, running
 from support.studies import simulated
@@ -93,17 +91,6 @@ def server(folder):
         yield server
 
 
-def headset(browser, server, name, **options):
-    return visiting(browser, f"{server.url}/#{urlencode({'stream': name})}", **options)
-
-
-def download(page, button):
-    with page.expect_download() as started:
-        page.click(button)
-    with Path(started.value.path()).open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
-
-
 def painted_share(page, canvas):
     return page.locator(canvas).evaluate(
         """(canvas) => {
@@ -119,6 +106,8 @@ def test_files_are_served_with_a_policy_and_can_be_cached(server):
         headers["content-security-policy"].split("; ")
     )
     assert headers["x-frame-options"] == "DENY"
+    frame = set(server.get("/static/library/frame.html").headers["content-security-policy"].split("; "))
+    assert {"sandbox allow-scripts allow-downloads", "default-src 'none'", "frame-ancestors 'self'"} <= frame
     script = server.get("/static/plotly.min.js")
     assert "plotly.js v" in script.text[:100] and "max-age" in script.headers["cache-control"]
     assert script.headers["content-type"].startswith("text/javascript")
@@ -221,7 +210,7 @@ def test_the_wearer_is_led_through_a_baseline(browser, server):
 
 def test_odd_names_stay_text_from_the_overview_to_the_csv(browser, server):
     with visiting(browser, server.url, viewport=PHONE) as page:
-        expect(page.locator("#totals")).to_contain_text("5 headsets · 5 live")
+        expect(page.locator("#totals")).to_contain_text("5 headsets · 1 live · 4 replays")
         tile = page.locator(".tile", has=page.get_by_text(ODD_NAME, exact=True))
         expect(tile).to_contain_text("Not shown to beat chance")
         assert fits_across(page) and not page.evaluate("Boolean(window.Plotly)")

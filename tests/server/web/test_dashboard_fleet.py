@@ -54,5 +54,10 @@ def test_a_thousand_headsets_appear_as_they_report(tmp_path):
             expect(page.locator(absent)).to_be_hidden()
         expect(page.locator("#now-caption")).to_have_text("Last reading")
 
+        publish(status("desk-7", playback={"position": 5, "seconds": 60, "speed": 1, "paused": False}))
+        expect(page.locator("#state")).to_have_text("Replay")
+        for absent in ("#player", "#to-library"):
+            expect(page.locator(absent)).to_be_hidden()
+
     [queries] = opened
     assert queries[0] == {"types": "prediction,status"} and queries[-1]["stream"] == "desk-7"

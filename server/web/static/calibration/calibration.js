@@ -24,6 +24,7 @@ export class Calibration {
   #trial = null; // the one whose start was sounded
   #wakeLock = null;
   #closed = false;
+  #drawnWith = null;
 
   constructor(stream, wearers) {
     this.#wearers = wearers;
@@ -74,6 +75,7 @@ export class Calibration {
     if (this.running !== wasRunning || !was) {
       this.#openDialog();
       this.#keepAwake(this.running);
+      if (this.#drawnWith) this.draw(...this.#drawnWith); // or the last calibration's result would show for a moment
     }
   }
 
@@ -93,6 +95,7 @@ export class Calibration {
   }
 
   draw(info, quality, connected) {
+    this.#drawnWith = [info, quality, connected];
     if (!this.isOpen) return;
     setText($("calibration-title"), info.simulated ? "Calibration, simulated" : "Calibration");
     show($("calibration-sound"), this.running && !soundEnabled());

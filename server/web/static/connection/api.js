@@ -51,23 +51,66 @@ export class RequestError extends Error {
   }
 }
 
-/** Sends a request with the token and an optional JSON body. Returns the JSON answer, or throws a `RequestError`. */
-export async function request(method, path, body) {
+/** Returns the address and the headers of a request to `path`, one of which carries the token. */
+function withToken(path) {
   const address = new URL(path, location.href);
-  const headers = body ? { "Content-Type": "application/json" } : {};
+  const headers = {};
   if (/^[!-~]+$/.test(token)) headers.Authorization = `Bearer ${token}`;
   else if (token) address.searchParams.set("token", token); // a header cannot carry it
+  return { address, headers };
+}
+
+const noAnswer = () => new RequestError(0, "the server does not answer.");
+const refusal = (status, answer) => new RequestError(status, answer?.detail ?? `the server answered ${status}.`);
+
+/** Sends a request with the token and an optional JSON body. Returns the response, or throws a `RequestError`. */
+async function send(method, path, body, signal) {
+  const { address, headers } = withToken(path);
+  if (body) headers["Content-Type"] = "application/json";
   let response;
   try {
-    const signal = AbortSignal.timeout(TIMEOUT_MS);
     response = await fetch(address, { method, headers, signal, body: JSON.stringify(body), cache: "no-store" });
   } catch {
-    throw new RequestError(0, "the server does not answer.");
+    throw noAnswer();
   }
-  const answer = await response.json().catch(() => null);
-  if (!response.ok)
-    throw new RequestError(response.status, answer?.detail ?? `the server answered ${response.status}.`);
-  return answer;
+  if (!response.ok) throw refusal(response.status, await response.json().catch(() => null));
+  return response;
+}
+
+/** Sends a request with an optional JSON body. Returns the JSON answer, or throws a `RequestError`. */
+export async function request(method, path, body, timeoutMs = TIMEOUT_MS) {
+  const response = await send(method, path, body, AbortSignal.timeout(timeoutMs));
+  return response.json().catch(() => null);
+}
+
+/** Fetches a file, however long that takes. Returns its `blob` and its `name`, or throws a `RequestError`. */
+export async function fetchFile(path, signal) {
+  const response = await send("GET", path, undefined, signal);
+  const disposition = response.headers.get("Content-Disposition") ?? "";
+  const encoded = disposition.match(/filename\*=utf-8''([^;]+)/i)?.[1];
+  const name = encoded ? decodeURIComponent(encoded) : (disposition.match(/filename="([^"]*)"/)?.[1] ?? "emostream");
+  try {
+    return { blob: await response.blob(), name };
+  } catch {
+    throw new RequestError(0, "the download broke off, or the browser has no room for it.");
+  }
+}
+
+/** Posts a file, and calls `onProgress` with the share sent. Returns the JSON answer, or throws a `RequestError`. */
+export function upload(path, file, onProgress, signal) {
+  const { address, headers } = withToken(path);
+  // `fetch` does not tell how much it has sent.
+  const post = new XMLHttpRequest();
+  post.open("POST", address);
+  post.responseType = "json";
+  for (const [name, value] of Object.entries(headers)) post.setRequestHeader(name, value);
+  post.upload.onprogress = ({ loaded, total }) => onProgress(loaded / total);
+  signal.onabort = () => post.abort();
+  return new Promise((resolve, reject) => {
+    post.onload = () => (post.status < 300 ? resolve(post.response) : reject(refusal(post.status, post.response)));
+    post.onerror = post.onabort = () => reject(noAnswer());
+    post.send(file);
+  });
 }
 
 /** Returns the path of one of a stream's routes, such as "markers". */

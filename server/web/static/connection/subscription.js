@@ -53,9 +53,10 @@ export class Subscription {
     if (answer?.status === 401) return this.#listener.state("locked");
     if (!answer?.streams)
       return this.#scheduleRetry("lost", answer?.message ?? "something else answers at this address.");
-    this.#listener.listed(answer.streams);
+    const streams = answer.streams.filter((info) => !info.removed);
+    this.#listener.listed(streams);
     if (attempt !== this.#attempt) return;
-    if (this.#stream !== null && !answer.streams.some((info) => info.stream === this.#stream)) {
+    if (this.#stream !== null && !streams.some((info) => info.stream === this.#stream)) {
       return this.#scheduleRetry("unknown");
     }
     let greeted = false;

@@ -39,8 +39,8 @@ export class ProbabilityChart extends Timeline {
     super("history");
   }
 
-  add({ t, probabilities }) {
-    super.add({ t, probabilities, withheld: !probabilities });
+  add({ t, position, probabilities }) {
+    super.add({ t, position, probabilities, withheld: !probabilities });
   }
 
   draw({ classes, model }) {
@@ -71,9 +71,9 @@ export class AsymmetryChart extends Timeline {
     super("asymmetry");
   }
 
-  add(bands) {
+  add(bands, position) {
     this.#latest = bands;
-    super.add({ t: bands.t, value: bands.asymmetry, withheld: bands.asymmetry === null });
+    super.add({ t: bands.t, position, value: bands.asymmetry, withheld: bands.asymmetry === null });
   }
 
   draw() {

@@ -1,4 +1,4 @@
-// The buttons that act on a stream: marker, recording, baseline and calibration.
+// The buttons that act on a stream: marker, baseline and calibration.
 
 import { request, streamPath } from "../connection/api.js";
 import { $, setText, show, toast } from "../shared/dom.js";
@@ -8,7 +8,7 @@ export class Controls {
   #stream;
   #calibration;
   #baseline;
-  #recording = false;
+  #isReplay = false;
 
   constructor(stream, calibration, baseline) {
     this.#stream = stream;
@@ -16,9 +16,8 @@ export class Controls {
     this.#baseline = baseline;
     $("marker-form").onsubmit = (event) => {
       event.preventDefault();
-      this.#addMarker($("marker-label").value.trim());
+      this.#addMarker($("marker-label").value.trim(), +$("marker-duration").value);
     };
-    $("record").onclick = () => this.#setRecording(!this.#recording);
     $("baseline").onclick = $("first-baseline").onclick = () => this.#takeBaseline();
     $("calibrate").onclick = $("top-up").onclick = $("first-top-up").onclick = () => calibration.open();
     $("first-calibration").onclick = $("after-starter").onclick = () => calibration.open({ whole: true });
@@ -27,43 +26,34 @@ export class Controls {
   /** Shows, names and enables the buttons to suit the stream's status. */
   draw(info, hasControls, connected) {
     const baseline = info.model?.baseline ?? "unused";
-    this.#recording = Boolean(info.recording);
+    this.#isReplay = Boolean(info.playback);
     show($("controls"), hasControls);
     show($("baseline"), baseline === "taken" || baseline === "taking");
-    setText($("record"), this.#recording ? "Stop recording" : "Record");
+    // Nobody in a file can follow cues, and a recording of the library needs no copy.
+    show($("calibrate"), !info.playback || this.#calibration.running);
+    show($("marker-form"), !info.replay_of);
+    show($("record-form"), !info.replay_of);
     setText($("calibrate"), this.#calibration.running ? "Show calibration" : "Calibrate");
-    for (const button of $("controls").querySelectorAll("button"))
-      button.disabled = !connected || info.state === "ended";
+    for (const control of $("controls").querySelectorAll("button, input"))
+      control.disabled = !connected || info.state === "ended";
   }
 
-  #addMarker(label) {
-    this.#request("POST", "markers", label ? { label } : undefined, (answer) =>
-      answer.recorded
-        ? `Marked “${answer.label}” in the recording.`
-        : `Marked “${answer.label}”. Nothing is being recorded.`,
-    );
-  }
-
-  #setRecording(on) {
-    this.#request(on ? "POST" : "DELETE", "recording", undefined, ({ file }) => {
-      if (on) return file ? `Recording to ${file}, on the server.` : "Recording will start with the signal.";
-      return file ? `Saved ${file}, on the server.` : "Recording has stopped.";
-    });
+  async #addMarker(label, seconds) {
+    const body = { ...(label && { label }), ...(seconds && { duration: seconds }) };
+    try {
+      const answer = await request("POST", streamPath(this.#stream, "markers"), body);
+      const marked = `Marked “${answer.label}”${seconds ? ` for ${seconds} s` : ""}`;
+      toast(answer.recorded ? `${marked} in the recording.` : `${marked}. Nothing is being recorded.`);
+    } catch (error) {
+      toast(sentence(error.message));
+    }
   }
 
   #takeBaseline() {
     this.#baseline.take().then(
-      (seconds) => toast(`Rest now. The baseline needs ${duration(seconds)} of clean signal.`),
+      (seconds) =>
+        toast(`${this.#isReplay ? "" : "Rest now. "}The baseline needs ${duration(seconds)} of clean signal.`),
       (error) => toast(sentence(error.message)),
     );
-  }
-
-  /** Calls one of the stream's routes, and shows `describe(answer)`, or the error, as a toast. */
-  async #request(method, action, body, describe) {
-    try {
-      toast(describe(await request(method, streamPath(this.#stream, action), body)));
-    } catch (error) {
-      toast(sentence(error.message));
-    }
   }
 }

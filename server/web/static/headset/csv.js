@@ -1,11 +1,15 @@
 // Logs the predictions, measurements and markers that the page receives, for download as CSV.
 
-import { html, toast } from "../shared/dom.js";
+import { Seen } from "../connection/history.js";
+import { toast } from "../shared/dom.js";
+import { saveBlob } from "../shared/saving.js";
 import { meanDe } from "./power.js";
 
 // Full blocks become blobs, which the browser keeps outside the page's memory. 350 hold a day at four rows a second.
 const BLOCK_ROWS = 1000;
 const MOST_BLOCKS = 350;
+// They place a row in a file. They come last, and only if some row has them.
+const FILE_COLUMNS = ["position", "recording", "recording_t"];
 const ASCII = /^[\0-\x7f]*$/;
 const FORMULA = /^(?![-+]?\d+(\.\d+)?$)[=+\-@\t\r]/;
 
@@ -43,13 +47,18 @@ class CsvLog {
 
   /** Saves the rows as a CSV file, through the browser's downloads. */
   async download() {
-    const columns = [...this.#columns];
+    const stored = [...this.#columns];
+    const columns = [
+      ...stored.filter((column) => !FILE_COLUMNS.includes(column)),
+      ...FILE_COLUMNS.filter((column) => this.#columns.has(column)),
+    ];
+    const indices = columns.map((column) => stored.indexOf(column));
     const parts = [csvLine(columns)];
     let ascii = ASCII.test(parts[0]);
     try {
       for (const block of [...this.#blocks, new Blob([JSON.stringify(this.#rows)])]) {
         const rows = JSON.parse(await block.text());
-        const text = rows.map((row) => csvLine(columns.map((_, index) => row[index]))).join("");
+        const text = rows.map((row) => csvLine(indices.map((index) => row[index]))).join("");
         ascii &&= ASCII.test(text);
         parts.push(new Blob([text]));
       }
@@ -57,9 +66,7 @@ class CsvLog {
       return toast("The browser ran out of room for the rows. Use Record for long sessions.");
     }
     if (!ascii) parts.unshift("\ufeff"); // Excel needs a byte-order mark to read UTF-8.
-    const href = URL.createObjectURL(new Blob(parts, { type: "text/csv" }));
-    html("a", { href, download: this.#fileName }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60000);
+    saveBlob(new Blob(parts, { type: "text/csv" }), this.#fileName);
   }
 }
 
@@ -68,6 +75,8 @@ const prefixed = (prefix, entries) => Object.fromEntries(entries.map(([name, val
 
 /** One stream's two logs: predictions and measurements. */
 class StreamLogs {
+  #seen = new Seen();
+
   constructor(stream) {
     const stem = `emostream-${stream.replace(/[^\p{L}\p{N}_-]+/gu, "_").slice(0, 60)}`;
     const predicted = ["stream", "seq", "t", "time", "label", "reason", "bad_channels", "marker"];
@@ -75,22 +84,23 @@ class StreamLogs {
     this.measurements = new CsvLog(`${stem}-measurements.csv`, ["stream", "t", "marker", "asymmetry"]);
   }
 
-  /** Adds a prediction or a bands message to its log, and a marker to both. */
-  add(message) {
+  /** Adds a prediction or a bands message to its log, and a marker to both, with its `place` in any file. */
+  add(message, place) {
+    if (!this.#seen.isNew(message)) return;
     const { type, stream, seq, t, time, label, reason } = message;
     if (type === "prediction") {
       const probabilities = prefixed("probability", Object.entries(message.probabilities ?? {}));
       const bad_channels = message.bad_channels?.join(" ");
-      this.predictions.add({ stream, seq, t, time, label, reason, bad_channels, ...probabilities });
+      this.predictions.add({ stream, seq, t, time, label, reason, bad_channels, ...probabilities, ...place });
     } else if (type === "bands") {
       const means = Object.entries(message.de).map(([band, channels]) => [
         band,
         +meanDe(Object.values(channels)).toFixed(4),
       ]);
-      this.measurements.add({ stream, t, asymmetry: message.asymmetry, ...prefixed("de", means) });
+      this.measurements.add({ stream, t, asymmetry: message.asymmetry, ...prefixed("de", means), ...place });
     } else if (type === "marker") {
-      this.predictions.add({ stream, t, time, marker: label });
-      this.measurements.add({ stream, t, marker: label });
+      this.predictions.add({ stream, t, time, marker: label, ...place });
+      this.measurements.add({ stream, t, marker: label, ...place });
     }
   }
 }

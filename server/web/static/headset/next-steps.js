@@ -24,12 +24,13 @@ export class NextSteps {
     show($("way-back"), available && !info.wearer && all.length);
     show($("way-starter"), available); // the starter came in the same release as wearers
     if (unmodelled && available) this.#starter.draw(info);
+    show($("way-own"), !info.playback);
     $("first-calibration").classList.toggle("primary", !available || Boolean(info.wearer));
 
     show($("starter-note"), info.model?.starter);
-    show($("after-starter"), hasControls && kind !== "baseline" && kind !== "down");
+    show($("after-starter"), hasControls && !info.playback && kind !== "baseline" && kind !== "down");
 
-    const topUp = canTopUp(chosen) && Boolean(info.model) && kind !== "down";
+    const topUp = canTopUp(chosen) && Boolean(info.model) && !info.playback && kind !== "down";
     const notice = detail || (topUp && !isToday(chosen.last_day) ? ANOTHER_DAY : "");
     // The status may say the same, and then it is in the card already.
     show($("wearer-notice"), notice && !info.detail.includes(notice));

@@ -1,16 +1,25 @@
 // The card with the current label and the probability of each class.
 
 import { $, classColour, html, setData, setLines, setList, setText, show } from "../shared/dom.js";
+import { stateOf } from "../shared/playback.js";
 import { GUESS, drawScoreLine } from "../shared/score.js";
-import { finePercent, percent } from "../shared/wording.js";
+import { clock, finePercent, percent } from "../shared/wording.js";
 
 const CAPTIONS = {
-  label: "Now",
   stale: "Last reading",
   withheld: "Prediction withheld",
   baseline: "Prediction withheld",
 };
 const MEASURED = "This page shows measurements of the signal, and names no emotion.";
+
+/** Returns how many letters a line of the label must hold: its longest word, and at least half of it. */
+const lettersInLine = (label) => Math.max(1, label.length / 2, ...label.split(" ").map((word) => word.length));
+
+/** Returns the card's caption. A replay's label is not of now, but of a place in its file. */
+function caption(kind, info, prediction) {
+  if (kind !== "label" || !info.playback) return CAPTIONS[kind] ?? (info.playback ? "Replay" : "Now");
+  return `${stateOf(info) === "paused" ? "Paused at" : "At"} ${clock(prediction.position ?? info.playback.position)}`;
+}
 
 /** Creates an empty probability bar for a class. */
 function classBar(name, index) {
@@ -32,11 +41,11 @@ export function drawPrediction({ info, prediction }, { kind, heading, advice, do
   setData($("now"), "kind", kind);
   setData($("now"), "doubt", doubt ?? "none");
   $("now").style.setProperty("--colour", `var(${classColour(sure ? classes.indexOf(heading) : -1)})`);
-  setText($("now-caption"), CAPTIONS[kind] ?? "Now");
+  setText($("now-caption"), caption(kind, info, prediction));
   setText($("whose"), info.model?.starter ? "Starter model" : (info.wearer ?? ""));
   setText($("doubt"), doubt === "unproven" ? GUESS : "");
   setText($("label"), heading);
-  $("label").style.setProperty("--letters", Math.max(heading.length, 1));
+  $("label").style.setProperty("--letters", lettersInLine(heading));
   setLines($("advice"), kind === "unmodelled" ? [MEASURED, ...advice] : advice);
   show($("first-baseline"), hasControls && kind === "baseline" && info.model.baseline === "missing");
   show($("trust"), classes.length);

@@ -30,7 +30,9 @@ export class StarterOffer {
     show($("use-starter"), offer);
     setText($("starter-refusal"), this.#refusal);
     if (!offer) return;
-    setText($("starter-rest"), duration(offer.baseline_seconds));
+    const rest = duration(offer.baseline_seconds);
+    const inFile = `It takes the next ${rest} as its baseline, so first go to a stretch of rest.`;
+    setText($("starter-rest"), info.playback ? inFile : `First you rest for ${rest}, with your eyes open.`);
     drawScoreLine($("starter-score"), offer.score);
     $("use-starter").classList.toggle("primary", Boolean(offer.score?.above_chance) && !info.wearer);
     $("use-starter").disabled = this.#starting;

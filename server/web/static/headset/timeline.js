@@ -1,20 +1,22 @@
 // A plotly chart of the last minutes, with markers. It holds a bounded number of points however long it runs.
 
 import { $, cssValue, darkScheme, html, isOffScreen, setText } from "../shared/dom.js";
+import { clock } from "../shared/wording.js";
 
 const SPANS_MIN = [1, 3, 10];
 const USUAL_SPAN_MIN = 3;
 const KEPT_S = 60 * Math.max(...SPANS_MIN);
 const SHORTEST_SPAN_S = 30;
 const CLOSEST_S = 0.2;
+const CLOSE_TO_TICK_S = 2;
 const MOST_MARKERS = 500;
 const MARKER_LETTERS = 18;
-const LETTER_PX = 6.5;
+const LETTER_PX = 7;
 const REDRAW_MS = 450;
 const REDRAW_PX = 4; // a long span moves slowly, and is redrawn less often
 const OFF_SCREEN_MS = 3000;
 const IDLE_SHARE = 10; // a slow device redraws less often, and spends about a tenth of its time on a chart
-const MARGIN = { l: 42, r: 14, t: 22, b: 26 };
+const MARGIN = { l: 46, r: 20, t: 22, b: 26 };
 
 let plotly = null;
 
@@ -40,12 +42,19 @@ function shortened(label) {
   return letters.length > MARKER_LETTERS ? `${letters.slice(0, MARKER_LETTERS - 1).join("")}…` : label;
 }
 
-/** Returns plotly's x axis for the last `spanS` seconds, with as many ticks as fit the width. */
-function timeAxis(spanS, widthPx) {
+/**
+ * Returns plotly's x axis for the last `spanS` seconds, with as many ticks as fit the width.
+ * A replay's ticks name the place in the file that the `points` there came from.
+ */
+function timeAxis(spanS, widthPx, points) {
   const stepS = [10, 15, 30, 60, 120, 300].find((step) => (widthPx * step) / spanS > 64) ?? 300;
   const ages = Array.from({ length: Math.floor(spanS / stepS) + 1 }, (_, index) => index * stepS);
-  const name = (age) => `−${Math.floor(age / 60)}:${String(age % 60).padStart(2, "0")}`;
-  const ticks = { tickvals: ages.map((age) => -age), ticktext: ages.map((age) => (age ? name(age) : "now")) };
+  const name = (age) => {
+    if (points.at(-1)?.position === undefined) return age ? `−${clock(age)}` : "now";
+    const point = points.find((each) => each.x >= -age && each.position !== undefined);
+    return point.x + age < CLOSE_TO_TICK_S ? clock(Math.max(0, point.position - point.x - age)) : "";
+  };
+  const ticks = { tickvals: ages.map((age) => -age), ticktext: ages.map(name) };
   return { ...ticks, range: [-spanS, 0], showgrid: false, hoverformat: ".1f", ticksuffix: " s", spikethickness: 1 };
 }
 
@@ -62,6 +71,7 @@ export class Timeline {
   #span;
   #points = [];
   #markers = [];
+  #added = 0;
   #changed = false;
   #appearance = "";
   #dueAt = 0;
@@ -81,18 +91,29 @@ export class Timeline {
     const points = this.#points;
     if (point.t < points.at(-1)?.t) {
       points.length = 0;
-      this.#markers = this.#markers.filter((marker) => marker.t <= point.t);
+      this.#markers = this.#markers.filter((marker) => marker.after === this.#added && marker.t <= point.t);
     }
     if (points.at(-1)?.t - points.at(-2)?.t < CLOSEST_S) points.pop();
     points.push(point);
+    this.#added += 1;
     while (points[0].t < point.t - KEPT_S) points.shift();
     this.#changed = true;
   }
 
   addMarker({ t, label, duration }) {
-    this.#markers.push({ t, label: shortened(label), duration: duration ?? 0 });
+    this.#markers.push({ t, label: shortened(label), duration: duration ?? 0, after: this.#added });
     if (this.#markers.length > MOST_MARKERS) this.#markers.shift();
     this.#changed = true;
+  }
+
+  /** Ends every marker that began before `t`, where a replay jumped away from it. */
+  endMarkers(t) {
+    for (const marker of this.#markers) if (marker.t < t) marker.duration = Math.min(marker.duration, t - marker.t);
+  }
+
+  /** Chooses the longest span, if the points do not fit the usual one. */
+  showAll() {
+    if (this.#points.at(-1)?.t - this.#points[0]?.t > 60 * USUAL_SPAN_MIN) this.#span.value = Math.max(...SPANS_MIN);
   }
 
   /**
@@ -118,7 +139,8 @@ export class Timeline {
     const now = this.#points.at(-1)?.t ?? 0;
     const spanS = Math.min(60 * this.#span.value, Math.max(SHORTEST_SPAN_S, now - (this.#points[0]?.t ?? 0)));
     const widthPx = box.width - MARGIN.l - MARGIN.r;
-    const { traces, yaxis } = buildTraces(this.#visiblePoints(now, spanS, gapS));
+    const points = this.#visiblePoints(now, spanS, gapS);
+    const { traces, yaxis } = buildTraces(points);
     const markers = this.#markerShapes(now, spanS, widthPx);
     const axis = { fixedrange: true, zeroline: false, gridcolor: cssValue("--line") };
     const layout = {
@@ -132,7 +154,7 @@ export class Timeline {
       dragmode: false,
       hovermode: "x unified",
       hoverlabel: { namelength: -1, bgcolor: cssValue("--card"), font: { color: cssValue("--ink") } },
-      xaxis: { ...axis, ...timeAxis(spanS, widthPx) },
+      xaxis: { ...axis, ...timeAxis(spanS, widthPx, points) },
       yaxis: { ...axis, ...yaxis },
       yaxis2: { visible: false, fixedrange: true, overlaying: "y", range: [0, 1] },
       annotations: markers.annotations,

@@ -24,6 +24,7 @@ export class Traces {
   #end = 0; // the count of samples up to the newest
   #shownEnd = 0;
   #bad = new Set();
+  #speed = 1;
   #drawn = "";
   #frameAt = 0;
   #paintedAt = 0;
@@ -46,6 +47,11 @@ export class Traces {
 
   setBadChannels(badChannels) {
     this.#bad = new Set(badChannels);
+  }
+
+  /** Sets how many seconds of signal come in a second. */
+  setSpeed(speed) {
+    this.#speed = speed;
   }
 
   close() {
@@ -76,7 +82,7 @@ export class Traces {
     // The further behind the picture is, the faster it moves.
     const behindS = (this.#end - this.#shownEnd) / this.#rateHz;
     const jump = reducedMotion.matches || behindS > KEPT_S - LONGEST_SPAN_S;
-    const pace = 1 + (behindS - LAG_S) / 2;
+    const pace = this.#speed * (1 + (behindS - LAG_S) / 2);
     this.#shownEnd = jump ? this.#end : Math.min(this.#end, this.#shownEnd + pace * elapsedS * this.#rateHz);
 
     const box = this.#canvas.getBoundingClientRect();

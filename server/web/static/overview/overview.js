@@ -1,14 +1,19 @@
 // The overview, with a tile for each headset. Only one page of tiles is drawn, so a thousand headsets cost little.
 
 import { $, classColour, html, mount, setData, setList, setText, show } from "../shared/dom.js";
+import { stateOf } from "../shared/playback.js";
 import { GUESS, UNPROVEN } from "../shared/score.js";
 import { StreamState, drawStateBadge } from "../shared/stream-state.js";
-import { count, finePercent, percent } from "../shared/wording.js";
+import { clock, count, finePercent, percent } from "../shared/wording.js";
 
 const PAGE = 60;
 const NOTABLE_LOSS = 0.01;
 const HEALTHY_KINDS = new Set(["label", "unmodelled", "waiting"]);
 const byName = new Intl.Collator("en", { numeric: true }).compare;
+
+/** Whether a stream is in trouble. A replay that has come to its end is not. */
+const needsAttention = ({ state: { info }, summary }) =>
+  !HEALTHY_KINDS.has(summary.kind) && !(info.playback && info.state === "ended");
 
 /** Creates an empty tile that links to a stream's own view. */
 function makeTile(name) {
@@ -45,6 +50,7 @@ function drawTile(tile, { info, prediction }, { kind, heading, advice, doubt }, 
     info.recording && "Recording",
     lost,
     unproven && UNPROVEN,
+    info.playback && `${clock(info.playback.position)} of ${clock(info.playback.seconds)}`,
   ];
   setList(tags, notices.filter(Boolean), (text) =>
     html("span", { class: text === UNPROVEN ? "tag warn" : "tag" }, text),
@@ -82,10 +88,12 @@ export class OverviewView {
       const state = this.#states.get(name);
       return { name, state, summary: state.summary(connected) };
     });
-    const live = all.filter((each) => each.state.info.state === "live");
-    const troubled = all.filter((each) => !HEALTHY_KINDS.has(each.summary.kind));
+    const live = all.filter((each) => stateOf(each.state.info) === "live");
+    const replays = all.filter((each) => each.state.info.playback);
+    const troubled = all.filter(needsAttention);
     const totals = [count(all.length, "headset")];
     if (connected) totals.push(`${live.length.toLocaleString("en")} live`);
+    if (connected && replays.length) totals.push(count(replays.length, "replay"));
     if (connected && troubled.length) totals.push(count(troubled.length, "needs attention", "need attention"));
     setText($("totals"), totals.join(" · "));
 
@@ -105,8 +113,12 @@ export class OverviewView {
 
   close() {}
 
-  /** Stores a stream's status, and adds the stream if it is new. */
+  /** Stores a stream's status, adds the stream if it is new, and drops it if it has been removed. */
   #setStatus(info) {
+    if (info.removed) {
+      this.#states.delete(info.stream);
+      return (this.#sorted = null);
+    }
     if (this.#states.has(info.stream)) return this.#states.get(info.stream).setStatus(info);
     this.#states.set(info.stream, new StreamState(info));
     this.#sorted = null;

@@ -47,6 +47,12 @@ export function setList(node, items, build) {
 /** Fills a list with one item for each line of text. */
 export const setLines = (node, lines) => setList(node, lines, (line) => html("li", {}, line));
 
+/** Fills a node of class "facts" with short texts, between dots. A line breaks between texts rather than within one. */
+export function setFacts(node, facts) {
+  setList(node, facts, (fact) => html("span", {}, fact));
+  return node;
+}
+
 const CLASS_COLOURS = 7;
 
 /** Returns the name of the CSS variable that holds a class's colour, or a muted colour for a negative index. */
@@ -61,6 +67,17 @@ export const darkScheme = matchMedia("(prefers-color-scheme: dark)");
 export function mount(name) {
   $("view").replaceChildren($(`${name}-view`).content.cloneNode(true));
   $("view").dataset.view = name;
+}
+
+/** Runs `action` with a button marked as busy. A click on a button that is busy already does nothing. */
+export async function whileBusy(button, action) {
+  if (button.hasAttribute("aria-busy")) return;
+  button.setAttribute("aria-busy", true);
+  try {
+    await action();
+  } finally {
+    button.removeAttribute("aria-busy");
+  }
 }
 
 const TOAST_MS = 6000;

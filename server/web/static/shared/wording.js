@@ -20,6 +20,30 @@ export function duration(seconds) {
   return seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
 }
 
+/** Formats seconds as on a player: "1:05", or "1:02:05". */
+export function clock(seconds) {
+  const whole = Math.floor(seconds + 0.01); // a seek lands on a sample, which may be just before the second
+  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  const padded = (number) => String(number).padStart(2, "0");
+  return `${hours ? `${hours}:${padded(minutes)}` : minutes}:${padded(whole % 60)}`;
+}
+
+/** Describes a marker of a file, such as "1:05 clip 2 (30 s)". */
+export function markerText({ t, label, duration: seconds }) {
+  const length = seconds < 10 ? `${+seconds.toFixed(2)} s` : duration(seconds);
+  return `${clock(t)} ${label}${seconds ? ` (${length})` : ""}`;
+}
+
+/** Formats a number of bytes, such as "740 kB" or "1.5 GB". */
+export function fileSize(bytes) {
+  const power = Math.min(3, Math.floor(Math.log2(bytes || 1) / 10));
+  const size = bytes / 1024 ** power;
+  return `${+size.toFixed(size < 10 ? 1 : 0)} ${["bytes", "kB", "MB", "GB"][power]}`;
+}
+
+/** Formats an ISO time as "3 May 2026, 14:02", in this device's time zone. */
+export const dateTime = (time) => new Date(time).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+
 /** Returns the start of a day such as "2026-05-03", in this device's time zone. */
 const startOf = (day) => new Date(`${day}T00:00`);
 
@@ -35,7 +59,15 @@ const withSpaces = (key) => key.replaceAll("_", " ");
 
 /** Returns the name to show for a stream's state. */
 export const stateName = lookUp(
-  { connecting: "Connecting", live: "Live", stalled: "Stalled", ended: "Ended", error: "Error" },
+  {
+    connecting: "Connecting",
+    live: "Live",
+    replay: "Replay",
+    paused: "Paused",
+    stalled: "Stalled",
+    ended: "Ended",
+    error: "Error",
+  },
   withSpaces,
 );
 

@@ -23,10 +23,10 @@ export class FeelingCard {
     this.#wearers = wearers;
   }
 
-  /** Draws the card if there is a wearer and a model, other than the starter, which is no model of feelings. */
+  /** Draws the card for a live wearer with a model, other than the starter, which is no model of feelings. */
   draw(info, connected) {
     const wearer = this.#wearers.chosen;
-    const asked = wearer && info.model && !info.model.starter;
+    const asked = wearer && info.model && !info.model.starter && !info.playback;
     show($("feeling"), asked);
     if (wearer?.name !== this.#shownFor) setText(this.#outcomeLine, "");
     this.#shownFor = wearer?.name;

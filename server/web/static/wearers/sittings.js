@@ -18,12 +18,12 @@ const sittingRow = ({ day, trials, score, earlier_model }) =>
   html("tr", {}, html("td", {}, dayName(day)), html("td", {}, trials), scoreCell(earlier_model), scoreCell(score));
 
 /** Draws the card for a wearer, or hides it if they are null or have no trials. */
-export function drawSittings(wearer, connected) {
+export function drawSittings(wearer, connected, isReplay) {
   show($("wearer"), wearer?.trials);
   if (!wearer) return;
   setText($("wearer-name"), wearer.name);
   setText($("wearer-facts"), `${count(wearer.trials, "trial")} on ${count(wearer.days, "day")}`);
-  show($("top-up"), canTopUp(wearer));
+  show($("top-up"), canTopUp(wearer) && !isReplay);
   $("top-up").disabled = !connected;
   setList($("sittings"), [...wearer.sittings].reverse(), sittingRow);
 }
