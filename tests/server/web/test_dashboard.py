@@ -280,7 +280,11 @@ def test_a_token_is_asked_for_and_the_page_outlives_a_restart(browser, folder):
 
 
 def test_the_page_stops_growing_however_long_it_runs(browser, server):
-    with headset(browser, server, "replay", prepare=lambda page: page.add_init_script(FAST_FORWARD)) as page:
+    def prepare(page):
+        page.add_init_script(FAST_FORWARD)
+        page.route("**/history", lambda route: route.fulfill(json={"messages": []}))  # The real one falls behind.
+
+    with headset(browser, server, "replay", prepare=prepare) as page:
         eventually(lambda: page.evaluate("Boolean(window.Plotly) && caught.size >= 5"))
         page.select_option("#history-span", "10")
 

@@ -1,5 +1,6 @@
 """Recording, the library and the review, in a real browser against a real server."""
 
+import csv
 import io
 import re
 
@@ -29,8 +30,12 @@ LABELS = ["clip 1", "=clip <b>2</b>", "</script><script>alert(3)</script>"]
 DROP = """([name, bytes]) => {
     const dataTransfer = new DataTransfer();
     dataTransfer.items.add(new File([new Uint8Array(bytes)], name));
-    document.querySelector("h1").dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
+    document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
 }"""
+
+
+def listing(server):
+    return server.get("/api/recordings", params={"token": TOKEN}).json()
 
 
 def recorded_seconds(page):
@@ -101,7 +106,7 @@ def test_three_clips_are_recorded_found_after_a_restart_sought_and_tabled(browse
 
             command = run("report", file, "--format", "csv")
             assert downloaded(page, "#review-csv")[1].decode() == command.out
-            rows = download(page, "#review-csv")
+            rows = list(csv.DictReader(command.out.splitlines()))
             assert [(row["label"].lstrip("'"), float(row["duration"])) for row in rows] == [
                 (each, 6) for each in LABELS
             ]
@@ -123,13 +128,17 @@ def test_files_are_dropped_in_compared_downloaded_and_deleted(browser, tmp_path)
     edf = write_edf(tmp_path / "é <i>&#.edf", signal, EPOC, annotations=[(5, 10, "clip")])
     np.savetxt(bare := tmp_path / "bare.csv", signal[:, :2], "%.3f", ",")
     with (
-        running("serve", "--source", "a=simulated:muse", folder=tmp_path) as server,
+        running("serve", "--source", "a=simulated:muse", "--token", TOKEN, folder=tmp_path) as server,
         visiting(
-            browser, f"{server.url}/#library", viewport=PHONE, expected=("status of 4",), prepare=without_charts
+            browser,
+            f"{server.url}/#library&token={TOKEN}",
+            viewport=PHONE,
+            expected=("status of 4",),
+            prepare=without_charts,
         ) as page,
     ):
         expect(page.locator("#no-recordings")).to_contain_text("No recordings yet")
-        limit = server.get("/api/recordings").json()["upload_limit"]
+        limit = listing(server)["upload_limit"]
         expect(page.locator("#upload-limit")).to_contain_text(f"Up to {limit // 2**20} MB")
         posted = []
         page.on("request", lambda request: request.method == "POST" and posted.append(request.url))
@@ -141,7 +150,7 @@ def test_files_are_dropped_in_compared_downloaded_and_deleted(browser, tmp_path)
 
         page.evaluate(DROP, ["torn.edf", list(edf.read_bytes()[:300])])
         expect(page.locator("#upload-error")).to_contain_text("torn.edf")
-        assert server.get("/api/recordings").json()["recordings"] == []
+        assert listing(server)["recordings"] == []
 
         page.set_input_files("#file", bare)
         expect(page.locator("#upload-error")).to_contain_text("Give it with the rate field.")
@@ -180,19 +189,19 @@ def test_files_are_dropped_in_compared_downloaded_and_deleted(browser, tmp_path)
         comparison = page.url
 
         other = page.context.new_page()
-        other.goto(f"{server.url}/#all")
+        other.goto(f"{server.url}/#all&token={TOKEN}")
         expect(other.locator(".tile")).to_have_count(2)
         page.get_by_role("link", name="Library").click()
         row.get_by_text("Delete").click()
         page.get_by_role("button", name="Keep").click()
-        assert len(server.get("/api/recordings").json()["recordings"]) == 2
+        assert len(listing(server)["recordings"]) == 2
         row.get_by_text("Delete").click()
         page.click("#delete-confirm")
         expect(page.locator("#recordings h2")).to_have_text(["bare"])
         expect(other.locator(".tile h2")).to_have_text(["a"])
 
         page.goto(comparison)
-        expect(page.locator("#review-error")).to_contain_text("no recording with that id")
+        expect(page.locator("#review-error")).to_contain_text("may have been deleted")
         expect(page.locator("#review-csv")).to_be_disabled()
         page.goto(replay_address)
         expect(page.get_by_role("link", name="Open the library")).to_be_visible()

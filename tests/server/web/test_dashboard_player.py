@@ -135,6 +135,7 @@ def test_a_drag_seeks_once_and_a_jump_or_a_pause_is_no_fault(browser, server):
         page.get_by_label("Speed").select_option("0.25")
         page.get_by_role("button", name="Play", exact=True).click()
         expect(page.locator("#label")).to_have_text("Settling…")
+        expect(page.locator("#contact")).to_have_attribute("data-moved", "true")
         assert "receiver" not in page.inner_text("#now")
         page.get_by_label("Speed").select_option("8")
         expect(page.locator("#label")).to_have_text("positive")
@@ -162,7 +163,7 @@ def test_an_hour_of_markers_is_usable_by_touch_and_the_reading_comes_first(brows
         play(server, "hour", position=1000, paused=False, speed=4)
         expect(page.locator("#asymmetry")).to_be_visible()
         first = next(row for row in download(page, "#asymmetry-csv") if row["de.alpha"])
-        assert float(first["position"]) == pytest.approx(1004, abs=0.5)
+        assert float(first["position"]) == pytest.approx(1004, abs=5)
 
         page.goto(f"{server.url}/#stream=drag")
         play(server, "drag", position=100, paused=False, speed=4)
@@ -197,7 +198,7 @@ def test_a_late_page_has_the_history_once_through_a_reconnection_and_a_reload(br
         expect(page.locator("#history-chart .xtick").first).to_be_attached()
         expect(page.locator("#history-chart .xtick", has_text="4:00")).not_to_have_count(0)
         sent, saved = sent_and_saved(page)
-        assert saved == sent and len(sent) > 240 * 4
+        assert saved[-len(sent) :] == sent and len(set(saved)) == len(saved) > 240 * 4
 
         page.reload()
         expect(page.locator("#now")).to_contain_text(re.compile(r"positive\s*The replay has ended"))

@@ -226,8 +226,10 @@ export class HeadsetView {
     setData($("history"), "stale", !still && (summary.kind === "stale" || summary.kind === "down"));
     for (const [card, type] of Object.entries(MEASUREMENT_OF_CARD)) {
       show($(card), this.#heardAt.has(type));
-      setData($(card), "stale", !still && performance.now() - this.#heardAt.get(type) > STALE_MS * slowness(info));
-      setData($(card), "moved", this.#state.moved);
+      // After a jump only samples come, until a window is full.
+      const heardAt = (info.playback && this.#heardAt.get("samples")) || this.#heardAt.get(type);
+      setData($(card), "stale", !still && performance.now() - heardAt > STALE_MS * slowness(info));
+      setData($(card), "moved", this.#state.moved || (this.#state.settling && type !== "samples"));
     }
   }
 }

@@ -6,6 +6,7 @@ import { saveBlob, saveFromServer } from "../shared/saving.js";
 import { markerText, sentence } from "../shared/wording.js";
 import { fetchRecording, recordingFacts, replay } from "./recordings.js";
 
+const GONE = "A recording of this review is not in the library. It may have been deleted.";
 const TALLEST_PX = 100000;
 
 /** Creates a recording's line: its facts, and a form that replays it from its start or from a marker. */
@@ -67,7 +68,8 @@ export class ReviewView {
       this.#showReport(page);
       this.#setState("shown");
     } catch (error) {
-      if (!signal.aborted) this.#setState(error.status ? "refused" : "wanted", sentence(error.message));
+      const cause = error.status === 404 ? GONE : sentence(error.message);
+      if (!signal.aborted) this.#setState(error.status ? "refused" : "wanted", cause);
     }
   }
 

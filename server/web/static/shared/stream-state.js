@@ -48,6 +48,11 @@ export class StreamState {
     return aheadS < -MOVED_S || aheadS > this.#hopS + MOVED_S * Math.max(1, info.playback.speed / 4);
   }
 
+  /** Whether a replay has jumped, and not yet played a whole window. */
+  get settling() {
+    return this.#jumped;
+  }
+
   get #hopS() {
     return this.info.model?.hop ?? 0;
   }
