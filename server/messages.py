@@ -130,7 +130,10 @@ class Quality(TypedDict):
 
 
 class Bands(TypedDict):
-    """DE in nats by band and channel. `asymmetry` is ln(right alpha power) minus ln(left), on `asymmetry_pair`."""
+    """DE in nats by band and channel. `asymmetry` is ln(right alpha power) minus ln(left), on `asymmetry_pair`.
+
+    `position` and `recording_t` are as in a prediction.
+    """
 
     type: Literal["bands"]
     stream: str
@@ -138,6 +141,8 @@ class Bands(TypedDict):
     de: dict[str, dict[str, float]]
     asymmetry: float | None
     asymmetry_pair: list[str] | None
+    position: NotRequired[float]
+    recording_t: NotRequired[float]
 
 
 class Samples(TypedDict):

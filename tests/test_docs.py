@@ -14,6 +14,7 @@ from emostream.cli.main import build_app
 from support import ROOT
 from support.file_formats import write_edf
 from support.service import running
+from support.serving import eeg, save
 from support.studies import record_study, run, simulated, write_manifest
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,6 +56,8 @@ def originals(tmp_path_factory):
         assert run(*arguments).status == 0
     recording = ("record", "--source", "session.edf", "--speed", "0", "-o", "rest.xdf")
     subprocess.run([sys.executable, "-m", "emostream", *recording], cwd=folder, check=True, capture_output=True)
+    for seed, name in enumerate(("session", "ana", "ben", "cem")):
+        save(folder / f"{name}.xdf", eeg(10, seed=seed))
     return folder
 
 

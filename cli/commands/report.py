@@ -99,4 +99,4 @@ def command(
         for line in (*(f"{each.name}: {each.verdict}" for each, _ in models_used(reviews)), *caveats(reviews)):
             log.info(line)
     if output:
-        log.info(f"Wrote {output}")
+        print(output)

@@ -17,7 +17,7 @@ from ...streaming.states import Reason
 from .. import messages
 from ..hub import Hub
 from .load_shedding import Clock, LoadShedder
-from .predictions import prediction_message
+from .predictions import add_file_places, prediction_message
 from .preprocessing import SharedPreprocessing
 from .recording import RecordingSwitch
 
@@ -102,10 +102,8 @@ class Inference:
         for prediction in predictor.classify(
             segments, self._admit, rate_suspect=rate_suspect, position_shift_s=position_shift_s
         ):
-            position_s = None if position_shift_s is None else prediction.t + position_shift_s
-            message = prediction_message(self._name, prediction, position_s)
-            if (start_s := self._recording.start_s) is not None:
-                message["recording_t"] = round(prediction.t - start_s, 9)
+            message = prediction_message(self._name, prediction)
+            add_file_places(message, position_shift_s, self._recording.start_s)
             self._hub.publish(message)
             self._recording.add_prediction(message, predictor.earlier_scores)
             self._shedder.finished()

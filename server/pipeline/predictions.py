@@ -47,6 +47,18 @@ def marker_message(stream: str, marker: Marker) -> messages.Marker:
     return message
 
 
+def add_file_places(
+    message: messages.Prediction | messages.Bands | messages.Marker,
+    position_shift_s: float | None,
+    recording_start_s: float | None,
+) -> None:
+    """Add a message's place in the file that is replayed and in the one that is recorded, if there are such files."""
+    if position_shift_s is not None:
+        message.setdefault("position", round(max(message["t"] + position_shift_s, 0.0), 9))
+    if recording_start_s is not None:
+        message["recording_t"] = round(max(message["t"] - recording_start_s, 0.0), 9)
+
+
 def marker_messages(stream: str, recording: Recording) -> Iterator[messages.Marker]:
     """Yield a recording's markers as a replay from its start would send them."""
     for marker in recording.markers:

@@ -22,7 +22,7 @@ from .inference import Inference
 from .load_shedding import Clock
 from .loss import HIGH_LOSS_ADVICE, LossMeter
 from .monitor import Monitor
-from .predictions import marker_message
+from .predictions import add_file_places, marker_message
 from .preprocessing import SharedPreprocessing
 from .recording import RecordingSwitch
 from .status import StatusPublisher, describe_playback
@@ -197,9 +197,8 @@ class Stream:
 
     def mark(self, label: str, age_s: float = 0.0, duration_s: float = 0.0) -> tuple[float, bool]:
         """Put a marker at the moment `age_s` ago. Return its `t`, and whether it was recorded."""
-        onset_s = max(self._acquisition.onset_s(age_s) if self.source.live else self.seconds - age_s, 0.0)
-        position_s = None if self._position_shift_s is None else max(onset_s + self._position_shift_s, 0.0)
-        marker = Marker(onset_s, label, duration_s, position_s)
+        onset_s = self._acquisition.onset_s(age_s) if self.source.live else self.seconds - age_s
+        marker = Marker(max(onset_s, 0.0), label, duration_s)
         with self.lock:
             recorded = self._process_marker(marker)
             self._publish_status()
@@ -314,13 +313,14 @@ class Stream:
         if self._monitor is None or self._monitor.kinds != kinds:
             self._monitor = Monitor(self.name, signal, kinds)
         for message in self._monitor.measure(predictions, self.model.extraction if self.model else None):
+            if message["type"] == "bands":
+                add_file_places(message, self._position_shift_s, self._recording.start_s)
             self.hub.publish(message)
 
     def _process_marker(self, marker: Marker) -> bool:
         """Record and publish a marker, and return whether it was recorded."""
         recorded, message = self._recording.mark(marker, self.seconds), marker_message(self.name, marker)
-        if (start_s := self._recording.start_s) is not None:
-            message["recording_t"] = round(max(marker.onset_s - start_s, 0.0), 9)
+        add_file_places(message, self._position_shift_s, self._recording.start_s)
         self.hub.publish(message)
         return recorded
 

@@ -56,7 +56,7 @@ def test_a_row_is_the_mean_of_what_predict_gives_within_its_marker(session, simu
 
 def test_every_way_to_the_table_gives_the_same_bytes(session, simulated_model, tmp_path):
     printed = run("report", session, "--model", simulated_model, "--format", "csv")
-    assert run("report", session, "--model", simulated_model, "-o", tmp_path / "a.CSV").out == ""
+    assert run("report", session, "--model", simulated_model, "-o", tmp_path / "a.CSV").out == f"{tmp_path / 'a.CSV'}\n"
     save(review_recordings([open_recording(session)], Model(simulated_model), None, 0), tmp_path / "b.csv", "csv")
     assert (tmp_path / "a.CSV").read_bytes() == (tmp_path / "b.csv").read_bytes() == printed.out.encode()
     rows = list(csv.DictReader(io.StringIO(printed.out)))
@@ -167,7 +167,7 @@ def test_equal_names_get_only_as_much_of_their_paths_as_tells_them_apart(session
 
 def test_with_no_output_named_it_writes_a_new_page(session, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert [run("report", session).err for _ in range(2)] == [f"Wrote session-report{n}.html\n" for n in ("", "-2")]
+    assert [run("report", session).out for _ in range(2)] == [f"session-report{n}.html\n" for n in ("", "-2")]
 
 
 def test_it_replaces_an_earlier_report_but_no_data(session, simulated_model, tmp_path):

@@ -97,7 +97,7 @@ def test_a_pause_loses_nothing_and_the_position_alone_is_sent_once_a_second(serv
 
 def test_a_replay_that_has_ended_starts_again_as_it_first_did(server, offline):
     eventually(lambda: server.streams()["ended"]["state"] == "ended")
-    with server.subscribe("stream=ended&types=prediction,marker,status") as subscriber:
+    with server.subscribe("stream=ended&types=prediction,marker,status,bands") as subscriber:
         assert control(server, "ended", position=0, paused=True)["position"] == 0
         assert subscriber.first("status", state="live")["playback"]["paused"]
         control(server, "ended", paused=False)
@@ -106,6 +106,7 @@ def test_a_replay_that_has_ended_starts_again_as_it_first_did(server, offline):
         (each["position"], each["probabilities"]) for each in of("prediction", messages) if each["reason"] != "gap"
     ]
     assert again == [(each["t"], each["probabilities"]) for each in of("prediction", offline)]
+    assert [each["position"] for each in of("bands", messages)] == [position for position, _ in again]
     assert [each["label"] for each in of("marker", messages)] == [marker.label for marker in MARKERS]
 
 

@@ -71,9 +71,10 @@ export class AsymmetryChart extends Timeline {
     super("asymmetry");
   }
 
-  add(bands, position) {
+  add(bands) {
     this.#latest = bands;
-    super.add({ t: bands.t, position, value: bands.asymmetry, withheld: bands.asymmetry === null });
+    const { t, position, asymmetry } = bands;
+    super.add({ t, position, value: asymmetry, withheld: asymmetry === null });
   }
 
   draw() {

@@ -105,6 +105,16 @@ class StreamLogs {
   }
 }
 
+/** Returns the cells that place a message in the replayed or the recorded file, given the stream's status. */
+export function filePlaces({ t, position, recording_t }, { recording, recording_start: startT }) {
+  // The history may hold rows of an earlier recording, whose name is not known.
+  const inRecording = recording && typeof startT === "number" && t >= startT;
+  return {
+    ...(position !== undefined && { position }),
+    ...(recording_t !== undefined && { recording: inRecording ? recording : null, recording_t }),
+  };
+}
+
 const logs = new Map();
 
 /** Returns a stream's logs. They outlast its view, so switching to another headset loses no rows. */

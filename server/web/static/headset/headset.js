@@ -16,8 +16,7 @@ import { Wearers } from "../wearers/wearers.js";
 import { Baseline } from "./baseline.js";
 import { AsymmetryChart, ProbabilityChart } from "./charts.js";
 import { Controls } from "./controls.js";
-import { csvLogsOf } from "./csv.js";
-import { FilePlaces } from "./file-places.js";
+import { csvLogsOf, filePlaces } from "./csv.js";
 import { NextSteps } from "./next-steps.js";
 import { PowerMap } from "./power.js";
 import { drawPrediction } from "./prediction.js";
@@ -38,7 +37,6 @@ export class HeadsetView {
   #latestT = null;
   #restored = false;
   #charted = null;
-  #places = new FilePlaces();
   #history;
   #player;
   #recorder;
@@ -105,7 +103,6 @@ export class HeadsetView {
         this.#power.add(message);
         return this.#history.add(message);
       case "samples":
-        this.#places.addSamples(message);
         return this.#traces.add(message);
       case "marker":
         return this.#history.add(message);
@@ -171,11 +168,10 @@ export class HeadsetView {
   /** Adds a prediction, a marker or a bands message to the charts and the CSV. */
   #log(message) {
     const { info } = this.#state;
-    const place = this.#places.of(message, info);
     const charts = [this.#probabilities, this.#asymmetry];
-    this.#csvLogs.add(message, place);
+    this.#csvLogs.add(message, filePlaces(message, info));
     if (message.type === "marker") return charts.forEach((chart) => chart.addMarker(message));
-    if (message.type === "bands") return this.#asymmetry.add(message, place.position);
+    if (message.type === "bands") return this.#asymmetry.add(message);
     if (jumpedBetween(this.#charted, message, info.model?.hop ?? 0))
       charts.forEach((chart) => chart.endMarkers(this.#charted.t));
     this.#charted = message;
@@ -188,7 +184,6 @@ export class HeadsetView {
     this.#wearers.setStatus(info, this.#hasControls);
     this.#recorder.setStatus(info, this.#hasControls);
     this.#player.setStatus(info);
-    this.#places.setStatus(info);
     this.#traces.setSpeed(info.playback?.speed || 1);
     // Measurements do not age in a pause.
     if (this.#state && stateOf(this.#state.info) === "paused")
