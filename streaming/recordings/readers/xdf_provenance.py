@@ -137,4 +137,5 @@ def _parse(kind: type[Note], text: str) -> Note:
 @cache
 def _adapter(kind: type) -> TypeAdapter[Any]:
     # pydantic takes settings for a tuple, and not for a dataclass by itself.
-    return TypeAdapter(GenericAlias(tuple, (kind,)), config=ConfigDict(allow_inf_nan=False))
+    one_note: Any = GenericAlias(tuple, (kind,))
+    return TypeAdapter(one_note, config=ConfigDict(allow_inf_nan=False))
