@@ -33,6 +33,11 @@ def test_summary_equals_numpy_and_is_strict_json():
         "markers": {"count": 3, "labels": {"b": 2, "a": 1}},
         "bridged": 1 / 4000,
         "gaps": 2,
+        "events": [{"t": t, "duration": 0, "label": label} for t, label in enumerate("abb", 1)],
+        **dict.fromkeys(("name", "started", "wearer")),
+        "simulated": False,
+        "models": [],
+        "predictions": 0,
     }
 
 
