@@ -2,8 +2,7 @@
 
 import { request, streamPath } from "../connection/api.js";
 import { ContactMap } from "../shared/contact.js";
-import { $, setText, show, toast } from "../shared/dom.js";
-import { sentence } from "../shared/wording.js";
+import { $, setText, show, toastError } from "../shared/dom.js";
 import { Media } from "./media.js";
 import { Question } from "./question.js";
 import { Setup } from "./setup.js";
@@ -32,7 +31,7 @@ export class Calibration {
     this.#path = streamPath(stream, "calibration");
     $("calibration-close").onclick = $("finish").onclick = () => this.#dialog.close();
     $("calibration-sound").onclick = enableSound;
-    $("calibration-stop").onclick = () => this.#request("DELETE").catch((error) => toast(sentence(error.message)));
+    $("calibration-stop").onclick = () => this.#request("DELETE").catch(toastError);
     $("again").onclick = () => this.open();
   }
 

@@ -1,8 +1,8 @@
 // The buttons that act on a stream: marker, baseline and calibration.
 
 import { request, streamPath } from "../connection/api.js";
-import { $, setText, show, toast } from "../shared/dom.js";
-import { duration, sentence } from "../shared/wording.js";
+import { $, setText, show, toast, toastError } from "../shared/dom.js";
+import { duration } from "../shared/wording.js";
 
 export class Controls {
   #stream;
@@ -45,15 +45,17 @@ export class Controls {
       const marked = `Marked “${answer.label}”${seconds ? ` for ${seconds} s` : ""}`;
       toast(answer.recorded ? `${marked} in the recording.` : `${marked}. Nothing is being recorded.`);
     } catch (error) {
-      toast(sentence(error.message));
+      toastError(error);
     }
   }
 
   #takeBaseline() {
-    this.#baseline.take().then(
-      (seconds) =>
-        toast(`${this.#isReplay ? "" : "Rest now. "}The baseline needs ${duration(seconds)} of clean signal.`),
-      (error) => toast(sentence(error.message)),
-    );
+    this.#baseline
+      .take()
+      .then(
+        (seconds) =>
+          toast(`${this.#isReplay ? "" : "Rest now. "}The baseline needs ${duration(seconds)} of clean signal.`),
+        toastError,
+      );
   }
 }

@@ -75,7 +75,7 @@ const prefixed = (prefix, entries) => Object.fromEntries(entries.map(([name, val
 
 /** One stream's two logs: predictions and measurements. */
 class StreamLogs {
-  #seen = new Seen();
+  #seen = new Seen(); // each new view of the stream delivers its history again
 
   constructor(stream) {
     const stem = `emostream-${stream.replace(/[^\p{L}\p{N}_-]+/gu, "_").slice(0, 60)}`;

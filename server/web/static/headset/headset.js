@@ -8,7 +8,7 @@ import { $, mount, setData, setFacts, setText, show } from "../shared/dom.js";
 import { jumpedBetween, slowness, stateOf } from "../shared/playback.js";
 import { drawScore } from "../shared/score.js";
 import { StreamState, drawStateBadge } from "../shared/stream-state.js";
-import { count, finePercent } from "../shared/wording.js";
+import { finePercent, signalFacts } from "../shared/wording.js";
 import { FeelingCard } from "../wearers/feeling.js";
 import { WearerPicker } from "../wearers/picker.js";
 import { drawSittings } from "../wearers/sittings.js";
@@ -197,8 +197,7 @@ export class HeadsetView {
     drawStateBadge($("state"), info, connected);
     setText($("name"), (info.replay_of && this.#player.name) || info.stream);
     const facts = [
-      info.channels?.length && count(info.channels.length, "channel"),
-      info.rate && `${+info.rate.toFixed(1)} Hz`,
+      ...signalFacts(info),
       info.loss && `${finePercent(info.loss)} of samples lost in the last minute`,
       info.recording && (info.recording_name ? `recording “${info.recording_name}”` : `recording to ${info.recording}`),
     ];

@@ -2,8 +2,8 @@
 
 import { request, streamPath } from "../connection/api.js";
 import { listRecordings, reviewAddress } from "../library/recordings.js";
-import { $, html, setText, show, toast } from "../shared/dom.js";
-import { clock, sentence } from "../shared/wording.js";
+import { $, html, setText, show, toast, toastError } from "../shared/dom.js";
+import { clock } from "../shared/wording.js";
 
 export class Recorder {
   #path;
@@ -15,7 +15,7 @@ export class Recorder {
     this.#path = streamPath(stream, "recording");
     this.#form.onsubmit = (event) => {
       event.preventDefault();
-      (this.#info.recording ? this.#stop() : this.#start()).catch((error) => toast(sentence(error.message)));
+      (this.#info.recording ? this.#stop() : this.#start()).catch(toastError);
     };
   }
 

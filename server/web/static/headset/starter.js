@@ -1,7 +1,7 @@
 // Offers the starter model to a stream that has no model, with its score for that stream's electrodes.
 
 import { request, streamPath } from "../connection/api.js";
-import { $, setText, show, toast } from "../shared/dom.js";
+import { $, setText, show, toastError } from "../shared/dom.js";
 import { drawScoreLine } from "../shared/score.js";
 import { duration, sentence } from "../shared/wording.js";
 
@@ -58,7 +58,7 @@ export class StarterOffer {
       await request("POST", this.#path);
       await this.#baseline.take();
     } catch (error) {
-      toast(sentence(error.message));
+      toastError(error);
     }
     this.#starting = false;
   }

@@ -1,7 +1,7 @@
 // The library: the server's recordings, to review, compare, replay, download or delete.
 
 import { request } from "../connection/api.js";
-import { $, html, mount, setFacts, setText, show, toast, whileBusy } from "../shared/dom.js";
+import { $, html, mount, setFacts, setText, show, toast, toastError, whileBusy } from "../shared/dom.js";
 import { saveFromServer } from "../shared/saving.js";
 import { count, sentence } from "../shared/wording.js";
 import { closeReplay, listRecordings, recordingFacts, recordingPath, replay, reviewAddress } from "./recordings.js";
@@ -197,7 +197,7 @@ export class LibraryView {
         await request("DELETE", recordingPath(id));
         toast(`Deleted “${name}”.`);
       } catch (error) {
-        toast(sentence(error.message));
+        toastError(error);
       }
       this.#refresh();
     };

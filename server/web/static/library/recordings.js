@@ -1,8 +1,8 @@
 // Calls the routes of the server's recordings, and describes a recording in a line.
 
 import { request, streamPath } from "../connection/api.js";
-import { toast } from "../shared/dom.js";
-import { clock, count, dateTime, fileSize, sentence } from "../shared/wording.js";
+import { toast, toastError } from "../shared/dom.js";
+import { clock, count, dateTime, fileSize, sentence, signalFacts } from "../shared/wording.js";
 
 const OPENING_MS = 120000; // a large file, or a model, takes a while to open
 
@@ -20,8 +20,7 @@ export const recordingFacts = ({ started, seconds, channels, rate, markers, byte
   [
     started && dateTime(started),
     seconds && clock(seconds),
-    channels?.length && count(channels.length, "channel"),
-    rate && `${+rate.toFixed(1)} Hz`,
+    ...signalFacts({ channels, rate }),
     markers && count(markers, "marker"),
     fileSize(bytes),
   ].filter(Boolean);
@@ -36,7 +35,7 @@ export async function replay(id, position) {
     // Whoever has gone to another view meanwhile stays there.
     if (location.hash === from) location.hash = new URLSearchParams({ stream });
   } catch (error) {
-    toast(sentence(error.message));
+    toastError(error);
   }
 }
 
@@ -46,7 +45,7 @@ export async function closeReplay(id) {
     await request("DELETE", recordingPath(id, "replay"));
     return true;
   } catch (error) {
-    toast(sentence(error.message));
+    toastError(error);
     return false;
   }
 }

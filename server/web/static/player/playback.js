@@ -1,8 +1,7 @@
 // Knows where a replay is, and asks the server to pause it, move it or change its speed.
 
 import { request, streamPath } from "../connection/api.js";
-import { toast } from "../shared/dom.js";
-import { sentence } from "../shared/wording.js";
+import { toastError } from "../shared/dom.js";
 
 const BETWEEN_REQUESTS_MS = 250;
 const LONGEST_GUESS_S = 1.5; // a status brings the position about once a second
@@ -45,7 +44,7 @@ export class Playback {
         [this.#known, this.#knownAt] = [playback, performance.now()];
         if (playback.position < playback.seconds) this.#ended = false;
       } catch (error) {
-        toast(sentence(error.message));
+        toastError(error);
       }
       this.#sent = null;
       await new Promise((resolve) => setTimeout(resolve, BETWEEN_REQUESTS_MS));

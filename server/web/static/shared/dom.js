@@ -1,5 +1,7 @@
 // Small helpers for the page. Nothing here parses text as HTML, so users' text stays text.
 
+import { sentence } from "./wording.js";
+
 export const $ = (id) => document.getElementById(id);
 
 /** Sets a node's attributes, appends its children, and returns it. */
@@ -89,3 +91,6 @@ export function toast(text) {
   clearTimeout(toastTimer);
   toastTimer = setTimeout(() => $("toast").replaceChildren(), TOAST_MS);
 }
+
+/** Shows an error's message for a few seconds. */
+export const toastError = (error) => toast(sentence(error.message));

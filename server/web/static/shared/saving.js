@@ -1,8 +1,7 @@
 // Saves files through the browser's downloads.
 
 import { fetchFile } from "../connection/api.js";
-import { html, toast } from "./dom.js";
-import { sentence } from "./wording.js";
+import { html, toastError } from "./dom.js";
 
 export function saveBlob(blob, fileName) {
   const href = URL.createObjectURL(blob);
@@ -16,6 +15,6 @@ export async function saveFromServer(path) {
     const { blob, name } = await fetchFile(path);
     saveBlob(blob, name);
   } catch (error) {
-    toast(sentence(error.message));
+    toastError(error);
   }
 }

@@ -23,9 +23,10 @@ export function drawStateBadge(badge, info, connected) {
 /** The latest status and prediction of one stream. */
 export class StreamState {
   prediction = null;
+  /** Whether a replay has jumped, and not yet played a whole window. */
+  settling = false;
   #heardAt = 0;
   #tossUp = null;
-  #jumped = false;
 
   constructor(info) {
     this.info = info;
@@ -48,11 +49,6 @@ export class StreamState {
     return aheadS < -MOVED_S || aheadS > this.#hopS + MOVED_S * Math.max(1, info.playback.speed / 4);
   }
 
-  /** Whether a replay has jumped, and not yet played a whole window. */
-  get settling() {
-    return this.#jumped;
-  }
-
   get #hopS() {
     return this.info.model?.hop ?? 0;
   }
@@ -61,8 +57,8 @@ export class StreamState {
   setPrediction(prediction) {
     // A gateway may hear a stream's predictions before its description.
     if (!this.info.classes?.length) this.info = { ...this.info, classes: Object.keys(prediction.probabilities ?? {}) };
-    this.#jumped =
-      prediction.reason === "gap" && (this.#jumped || jumpedBetween(this.prediction, prediction, this.#hopS));
+    this.settling =
+      prediction.reason === "gap" && (this.settling || jumpedBetween(this.prediction, prediction, this.#hopS));
     this.prediction = prediction;
     if (prediction.probabilities) this.#tossUp = tossUpBetween(prediction.probabilities, this.#tossUp !== null);
     this.#heardAt = performance.now();
@@ -72,7 +68,8 @@ export class StreamState {
    * Returns `{kind, heading, advice, doubt}`: what to show for the stream now.
    *
    * `kind` is "label", "stale" (a label that is no longer current), "withheld", "baseline", "waiting", "unmodelled",
-   * "ended" (a replay with no last label) or "down". `advice` is a list of lines. `doubt` is "toss-up" or "unproven" for a label that must not look sure.
+   * "ended" (a replay with no last label) or "down". `advice` is a list of lines. `doubt` is "toss-up" or "unproven"
+   * for a label that must not look sure.
    */
   summary(connected) {
     const { info, prediction } = this;
@@ -111,7 +108,7 @@ export class StreamState {
       return labelled ? staleLabel() : summarise("waiting", "Listening…", `Nothing has come for ${duration(ageS)}.`);
     }
     if (labelled) return label("label");
-    if (this.#jumped) return summarise("waiting", "Settling…", AFTER_JUMP);
+    if (this.settling) return summarise("waiting", "Settling…", AFTER_JUMP);
     if (info.playback && prediction.reason === "gap") return summarise("withheld", ...REPLAY_GAP);
     const [heading, advice] = reasonAdvice(prediction.reason);
     const explained = prediction.reason === "poor_signal" && (problems.length || detail.length);

@@ -34,6 +34,10 @@ export function markerText({ t, label, duration: seconds }) {
   return `${clock(t)} ${label}${seconds ? ` (${length})` : ""}`;
 }
 
+/** Returns those of a signal's facts that are known, such as "14 channels" and "128 Hz". */
+export const signalFacts = ({ channels, rate }) =>
+  [channels?.length && count(channels.length, "channel"), rate && `${+rate.toFixed(1)} Hz`].filter(Boolean);
+
 /** Formats a number of bytes, such as "740 kB" or "1.5 GB". */
 export function fileSize(bytes) {
   const power = Math.min(3, Math.floor(Math.log2(bytes || 1) / 10));

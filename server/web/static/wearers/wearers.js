@@ -1,7 +1,7 @@
 // Keeps the server's list of wearers, and who wears this stream. The page remembers nobody from one load to the next.
 
 import { request, streamPath } from "../connection/api.js";
-import { toast } from "../shared/dom.js";
+import { toastError } from "../shared/dom.js";
 import { sentence } from "../shared/wording.js";
 
 /** Whether a wearer, who may be null, has a model with a score, and so enough trials to build on. */
@@ -49,7 +49,7 @@ export class Wearers {
       const { wearers } = this.available ? await request("GET", "api/wearers") : { wearers: [] };
       if (number === this.#requests) this.all = wearers;
     } catch (error) {
-      if (error.status) toast(sentence(error.message)); // a lost server has a banner already
+      if (error.status) toastError(error); // a lost server has a banner already
     }
   }
 
