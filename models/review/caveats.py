@@ -1,5 +1,6 @@
 """Says in plain sentences how far a review can be trusted."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -99,7 +100,7 @@ def _of_signal(review: Review) -> Iterator[str]:
 
 
 def _of_markers(review: Review) -> Iterator[str]:
-    """Yield the caveats about rows that lack values."""
+    """Yield the caveats about rows that lack values, or a part of their marker."""
     predicted = len(review.predictions.end_s) > 0
     if empty := sum(marker.clean is None or (predicted and not marker.windows) for marker in review.markers):
         lengths_s = {review.measured.window_s, *(model.window_s for model in review.predictions.models)}
@@ -108,5 +109,17 @@ def _of_markers(review: Review) -> Iterator[str]:
             yield f"{empty} of {len(review.markers)} markers do not hold {window}, so their rows lack values."
         else:
             yield f"It does not hold {window}, so its row lacks values."
+    if broken := _count_broken_markers(review):
+        yield f"{broken} of {len(review.markers)} markers meet a gap in the signal, so their rows may miss a part."
     if any(marker.mixes_classes for marker in review.markers):
         yield "A marker during which the classes changed has no probabilities."
+
+
+def _count_broken_markers(review: Review) -> int:
+    """Count the markers that have a gap within them or at either end."""
+    recording = review.recording
+    gaps_s = sorted(index / recording.info.rate_hz for index in recording.gaps) if recording.markers else []
+    return sum(
+        bisect_left(gaps_s, marker.onset_s) < bisect_right(gaps_s, marker.onset_s + marker.duration_s)
+        for marker in review.markers
+    )

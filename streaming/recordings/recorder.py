@@ -4,7 +4,7 @@ import json
 import re
 import time
 from bisect import bisect_right
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -28,6 +28,16 @@ def unused_path(folder: Path, name: str) -> Path:
     safe = re.sub(r"[^\w-]+", "_", name).strip("_-")[:_LONGEST_NAME]
     safe = safe.encode()[:_LONGEST_NAME_BYTES].decode(errors="ignore") or "stream"
     return next_free_path(folder / f"{safe}-{datetime.now():%Y%m%d-%H%M%S}{SUFFIX}")
+
+
+@dataclass
+class _LastingMarker:
+    """A marker whose stretch the signal has not passed yet. `end_s` is a `t`, and `marked_at` a `time.monotonic`."""
+
+    number: int
+    position_s: float
+    end_s: float
+    marked_at: float
 
 
 class Recorder:
@@ -60,6 +70,7 @@ class Recorder:
         self._dropped = 0
         # For each gap with dropped samples: its start in `seconds`, its index in the file, and the total dropped.
         self._drops: list[tuple[float, int, int]] = []
+        self._lasting: list[_LastingMarker] = []
         self._pending_samples: list[Floats] = []
         self._pending_timestamps: list[Floats] = []
         self._pending_notes: list[Serving | ServedPrediction] = []
@@ -85,9 +96,11 @@ class Recorder:
         position_s = self._length / self.info.rate_hz
         if chunk.gap and self._length:
             self._file.add_text("Gaps", position_s, f"emostream.gap dropped={chunk.dropped}")
+            gap_s = self.start_s + self.seconds
             if chunk.dropped:
                 self._drops.append((self.seconds, self._length, self._dropped + chunk.dropped))
                 self._dropped += chunk.dropped
+            self._shorten_markers(gap_s, chunk.lost / self.info.rate_hz)
         if chunk.contact is not None or self._contact is not None:
             self._add_contact(np.full(chunk.samples.shape, np.nan) if chunk.contact is None else chunk.contact)
         if chunk.gap or not self._length:
@@ -103,12 +116,14 @@ class Recorder:
             self._flush()
 
     def mark(self, marker: Marker) -> None:
-        """Store a marker. Any part of it that lies before the first sample is cut off."""
-        position_s = self._position_of(marker.onset_s)
-        if (duration_s := marker.duration_s - max(self.start_s - marker.onset_s, 0.0)) > 0:
-            self._file.add_rows(
-                DURATIONS, np.array([position_s]), np.array([[self._file.count("Markers"), duration_s]])
-            )
+        """Store a marker. Any part of it that lies before the first sample, or in a later gap, is cut off."""
+        number, position_s = self._file.count("Markers"), self._position_of(marker.onset_s)
+        if marker.duration_s > 0:
+            self._add_duration(number, position_s, marker.duration_s - max(self.start_s - marker.onset_s, 0.0))
+            if marker.position_s is None:  # A replayed marker has had its gaps cut off already.
+                self._forget_markers_before(self.start_s + self.seconds)
+                end_s = marker.onset_s + marker.duration_s
+                self._lasting.append(_LastingMarker(number, position_s, end_s, time.monotonic()))
         self._file.add_text("Markers", position_s, marker.label)
         self._flush()
 
@@ -133,6 +148,25 @@ class Recorder:
             _, index, dropped = self._drops[passed - 1]
             return max(seconds - dropped / self.info.rate_hz, index / self.info.rate_hz)
         return seconds
+
+    def _shorten_markers(self, gap_s: float, lost_s: float) -> None:
+        """Take a gap at this `t` out of the markers that span it. They would otherwise run into what came next."""
+        self._forget_markers_before(gap_s)
+        for marker in self._lasting:
+            # A marker that was made during the outage has missed only the rest of it.
+            missed_s = min(lost_s, time.monotonic() - marker.marked_at)
+            marker.end_s = max(marker.end_s - missed_s, gap_s)
+            duration_s = round(self._position_of(marker.end_s) - marker.position_s, 9)
+            self._add_duration(marker.number, marker.position_s, duration_s)
+
+    def _forget_markers_before(self, t: float) -> None:
+        self._lasting = [marker for marker in self._lasting if marker.end_s > t]
+
+    def _add_duration(self, number: int, position_s: float, duration_s: float) -> None:
+        """Queue a marker's duration, which replaces any earlier one."""
+        # With a duration of 0 it would last to the next marker.
+        row = [number, duration_s if duration_s > 0 else 1 / self.info.rate_hz]
+        self._file.add_rows(DURATIONS, np.array([position_s]), np.array([row]))
 
     def _add_note(self, note: Stretch | Serving | ServedPrediction) -> None:
         """Queue a note as JSON, in the stream for its kind."""

@@ -184,8 +184,10 @@ def _read_annotations(file: EdfFile, per_record: int, rate_hz: float) -> tuple[l
         run = max(bisect_right(onsets, clock_s) - 1, 0)
         return min(firsts[run] * record_s + clock_s - onsets[run], ends[run]) * stretch
 
-    markers = [
-        Marker(signal_time(onset), text, round(signal_time(onset + duration) - signal_time(onset), 9))
-        for onset, text, duration in notes
-    ]
+    def signal_duration(onset_s: float, duration_s: float) -> float:
+        """Return a marker's seconds of signal. One that lies in a break gets a sample, or it would last to the next."""
+        seconds = round(signal_time(onset_s + duration_s) - signal_time(onset_s), 9)
+        return seconds if seconds or not duration_s else 1 / rate_hz
+
+    markers = [Marker(signal_time(onset), text, signal_duration(onset, duration)) for onset, text, duration in notes]
     return markers, [first * per_record for first in firsts[1:]], onsets[0]

@@ -48,7 +48,7 @@ class OwnStreams:
         return stream in self._streams.values()
 
     def durations_s(self) -> dict[int, float]:
-        """Return the duration of each marker that has one, by its number in the Markers stream."""
+        """Return the duration of each marker that has one, by its number in the Markers stream. The last row holds."""
         stream = self._streams.get(DURATIONS)
         rows = stream.rows(0, stream.length).tolist() if stream else []
         return {int(number): seconds for number, seconds in rows if 0 < seconds < np.inf and np.isfinite(number)}

@@ -14,6 +14,7 @@ from scipy.signal import butter, sosfilt
 from emostream.models.model import Model
 from emostream.models.review import save
 from emostream.models.review.analysis import review_recordings
+from emostream.models.review.caveats import caveats
 from emostream.streaming.recordings.readers import open_recording
 from emostream.streaming.signal import Marker, SignalInfo
 from support.file_formats import array_recording, write_edf
@@ -113,6 +114,13 @@ def test_samples_dropped_for_lack_of_time_do_not_shift_the_markers(simulated_mod
     before, after = reviewed(samples, markers, model=model, channels=EPOC, gaps={1280: 128 * 60}).markers
     assert (before.windows, after.windows, after.answered, after.clean_windows) == (25, 25, 1, 25)
     assert after.probabilities["positive"] > 0.5
+
+
+def test_markers_that_meet_a_gap_are_counted_among_the_caveats():
+    samples, markers = simulated("neutral", 0, 30), [Marker(0, "whole", 8), Marker(10, "broken"), Marker(20, "whole")]
+    said = "1 of 3 markers meet a gap in the signal, so their rows may miss a part."
+    assert said in caveats([reviewed(samples, markers, gaps={128 * 9: 0, 128 * 12: 0, 128 * 15: 0})])
+    assert not any("gap" in each for each in caveats([reviewed(samples, markers, gaps={128 * 9: 0})]))
 
 
 @pytest.mark.parametrize("rate_hz", [128.0, 1000.0])

@@ -15,6 +15,7 @@ from emostream.streaming.columns.overrides import SignalOverrides
 from emostream.streaming.recordings.readers import open_recording
 from emostream.streaming.signal import Chunk
 from support.pipeline import Fed
+from support.reviews import report_rows
 from support.serving import eeg, headset, predictions_until, save, serving
 from support.studies import run
 
@@ -150,3 +151,21 @@ def test_windows_that_were_skipped_for_lack_of_time_do_not_change_the_others(mod
     replayed = {each["t"]: each["probabilities"] for each in predicted(file, "--model", model)[0]}
     assert (len(served), len(replayed)) == (51, 153)
     assert {t: replayed[t] for t in served} == served
+
+
+def test_a_clip_ends_on_time_although_the_radio_was_away(tmp_path, simulated_model):
+    with (
+        serving(tmp_path, {"a": {"model": simulated_model}}, "--record", tmp_path / "kept") as server,
+        server.subscribe() as subscriber,
+        headset(server, "a") as sender,
+    ):
+        sender.push(SIGNAL[: 5 * 128])
+        predictions_until(subscriber, 5)
+        server.post("/api/streams/a/markers", json={"label": "clip", "duration": 12})
+        time.sleep(2)
+        sender.lose(2 * 128)
+        sender.push(SIGNAL[7 * 128 : 25 * 128])
+        predictions_until(subscriber, 23)
+        file = server.request("DELETE", "/api/streams/a/recording").json()["file"]
+    (row,) = report_rows(tmp_path / "kept" / file)
+    assert row["duration"] == pytest.approx(10, abs=0.05)

@@ -97,6 +97,33 @@ def test_a_marker_that_began_before_the_file_keeps_its_end(tmp_path):
     assert open_recording(recorder.path).markers == expected
 
 
+@pytest.mark.parametrize(
+    ("marker", "marked_at", "gap", "duration_s"),
+    [
+        (Marker(12, "ends before", 3), 12, {"lost": 128 * 4}, 3),
+        (Marker(12, "spans", 12), 12, {"lost": 128 * 4}, 8),
+        (Marker(12, "ends within", 10), 12, {"lost": 128 * 4}, 8),
+        (Marker(12, "outlasts", 20), 12, {"lost": 128 * 4}, 16),
+        (Marker(20, "begins within", 5), 23, {"lost": 128 * 4}, 4),
+        (Marker(20, "lies within", 2), 21, {"lost": 128 * 4}, 1 / 128),
+        (Marker(12, "outlasts a drop", 20), 12, {"dropped": 128 * 4}, 16),
+        (Marker(12, "ends within a drop", 10), 12, {"dropped": 128 * 4}, 8),
+        (Marker(12, "replayed", 20, position_s=2), 12, {"dropped": 128 * 4}, 20),
+        (Marker(2, "before the file", 3), 12, {"lost": 128 * 4}, 1 / 128),
+    ],
+)
+def test_a_gap_is_taken_out_of_a_marker(tmp_path, monkeypatch, marker, marked_at, gap, duration_s):
+    """The file begins at 10 s, and the signal is away from 20 to 24 s."""
+    with closing(Recorder(tmp_path / "a.xdf", INFO)) as recorder, monkeypatch.context() as clock:
+        recorder.start_s = 10.0
+        recorder.write(Chunk(noise(1280, 2)))
+        clock.setattr(time, "monotonic", lambda: marked_at)
+        recorder.mark(marker)
+        clock.setattr(time, "monotonic", lambda: 24)
+        recorder.write(Chunk(noise(2560, 2), gap=True, **gap))
+    assert open_recording(recorder.path).markers == (Marker(max(marker.onset_s - 10, 0), marker.label, duration_s),)
+
+
 @pytest.mark.parametrize("overrides", [{"rate_hz": 64}, {"unit": "nV"}, {"channels": "AF3,-"}])
 def test_what_was_served_is_left_out_if_the_signal_is_read_as_another(tmp_path, overrides):
     made = open_recording(write_example(tmp_path / "a.xdf"), SignalOverrides(**overrides)).provenance

@@ -58,6 +58,14 @@ def test_a_discontinuous_file_has_a_gap_and_markers_in_signal_time(tmp_path):
     assert (recording.gaps, recording.markers) == ({256: 0}, (Marker(3.5, "late"),))
 
 
+@pytest.mark.parametrize(("onset_s", "duration_s", "expected"), [(1.5, 7, (1.5, 2)), (2.5, 3, (2, 1 / 128))])
+def test_a_break_is_taken_out_of_a_marker(tmp_path, onset_s, duration_s, expected):
+    path = write_edf(tmp_path / "a.edf", eeg_columns(SAMPLES), annotations=[(onset_s, duration_s, "clip")])
+    content = path.read_bytes().replace(b"EDF+C", b"EDF+D")
+    path.write_bytes(content.replace(b"+2\x14\x14", b"+7\x14\x14").replace(b"+3\x14\x14", b"+8\x14\x14"))
+    assert [(each.onset_s, each.duration_s) for each in open_recording(path).markers] == [expected]
+
+
 def test_a_cut_off_file_is_refused_unless_it_was_never_finished(tmp_path, caplog):
     path = write_edf(tmp_path / "a.edf", eeg_columns(SAMPLES))
     path.write_bytes(path.read_bytes()[:-10])
