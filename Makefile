@@ -2,7 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint
+TRIALS := arm image windows macos firefox minimums
+
+.PHONY: demo test lint trials
 
 demo: .venv/runs
 	$(BIN)/emostream demo $(ARGS)
@@ -14,6 +16,11 @@ lint: .venv/tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright --pythonpath $(BIN)/python
+
+trials: $(TRIALS:%=trial-%)
+
+trial-%: tests/platforms/%.sh .venv/tests
+	bash $<
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("emostream needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
