@@ -1,4 +1,4 @@
-"""Loads liblsl and sets where it looks for streams. Unconfigured, it multicasts to the whole network."""
+"""Sets where liblsl looks for streams. Unconfigured, it multicasts to the whole network."""
 
 import atexit
 import configparser
@@ -9,12 +9,12 @@ import re
 import tempfile
 import threading
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ...errors import OptionError, SourceError
+from ...errors import OptionError
 from ...files.text import read_text
+from .library import load_pylsl
 
 logger = logging.getLogger("emostream")
 
@@ -38,7 +38,7 @@ def configure_lsl(scope: str | None = None, peers: Sequence[str] | None = None) 
             _applied = text
         elif (scope or peers) and lsl_config_text(scope, peers) != _applied:
             logger.warning("LSL is already in use, so its scope and peers stay as they were.")
-        return import_module("pylsl")
+        return load_pylsl()
 
 
 def lsl_config_text(scope: str | None = None, peers: Sequence[str] | None = None) -> str:
@@ -108,13 +108,7 @@ def _read_settings(path: Path | None) -> _Settings:
 
 def _apply(text: str) -> None:
     """Import ``pylsl`` and pass it the text of a configuration."""
-    try:
-        pylsl = import_module("pylsl")
-    except (ImportError, OSError, RuntimeError):
-        raise SourceError(
-            "LSL's library, liblsl, cannot be loaded: pylsl has none for ARM Linux or for glibc before 2.35. "
-            "Run `pip install mne-lsl`, and set PYLSL_LIB to the liblsl file in its folder mne_lsl/lsl/lib."
-        ) from None
+    pylsl = load_pylsl()
     try:
         pylsl.set_config_content(text)
     except NotImplementedError:  # Before liblsl 1.17.7, only a file will do.

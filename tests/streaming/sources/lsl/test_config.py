@@ -1,11 +1,10 @@
 """Scopes and peers are checked by the text that they produce, so that nothing leaves this machine."""
 
 import configparser
-import sys
 
 import pytest
 
-from emostream.streaming.errors import OptionError, SourceError
+from emostream.streaming.errors import OptionError
 from emostream.streaming.sources.lsl import config as lsl_config
 
 
@@ -69,10 +68,3 @@ def test_a_configuration_that_is_missing_or_broken_does_not_open_the_network(own
 def test_bad_options_are_refused(options):
     with pytest.raises(OptionError, match="--lsl-"):
         settings(*options)
-
-
-def test_a_missing_liblsl_names_the_remedy(monkeypatch):
-    monkeypatch.setattr(lsl_config, "_applied", None)
-    monkeypatch.setitem(sys.modules, "pylsl", None)
-    with pytest.raises(SourceError, match=r"mne-lsl.*PYLSL_LIB"):
-        lsl_config.configure_lsl()
