@@ -9,19 +9,32 @@ from urllib.parse import urlsplit
 
 from ..streaming.errors import OptionError
 
+DEFAULT_CONTROL_RATE = 50.0
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
 @dataclass(frozen=True)
 class Access:
-    """The token, origins and host names that a service accepts."""
+    """The tokens, origins and host names that a service accepts, and how fast it may be controlled."""
 
     token: str | None = field(default=None, repr=False)
-    """The secret that requests must carry, or None if they need none."""
+    """The secret that allows everything. If there is neither token, requests need none."""
     origins: frozenset[str] = frozenset()
     """Other sites whose pages may subscribe and post, as `parse_origin` returns them."""
     hosts: frozenset[str] | None = frozenset()
     """Host names that the service answers to besides loopback. None allows any."""
+    read_token: str | None = field(default=None, repr=False)
+    """The secret that allows only subscribing to streams and reading them."""
+    control_rate: float = DEFAULT_CONTROL_RATE
+    """How many control requests a second one client address may keep up."""
+
+
+def normalise_token(token: str) -> bytes:
+    """Return a token as bytes to compare, with each space read as ``+``.
+
+    Base64 tokens contain ``+``, which arrives as a space when it is pasted into an address.
+    """
+    return token.replace(" ", "+").encode(errors="backslashreplace")
 
 
 def is_loopback(host: str) -> bool:
@@ -40,6 +53,16 @@ def host_name(host: str) -> str:
 def host_and_port(host: str, port: int) -> str:
     """Return ``host:port`` for a URL, with an IPv6 address in brackets."""
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def parse_proxy(text: str) -> str:
+    """Return a proxy's address or network, in CIDR notation."""
+    try:
+        return str(ipaddress.ip_network(text.strip(), strict=False))
+    except ValueError:
+        raise OptionError(
+            f"--trust-proxy {text} is not an IP address or network. Give one such as 127.0.0.1 or 172.18.0.0/16."
+        ) from None
 
 
 def parse_origin(text: str) -> str:

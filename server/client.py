@@ -29,6 +29,7 @@ __all__ = ["ClientError", "Disconnected", "Event", "Missed", "subscribe", "subsc
 DEFAULT_URL = "http://127.0.0.1:8765"
 _SCHEMES = {"http": "ws", "ws": "ws", "https": "wss", "wss": "wss"}
 _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.25, 2.0
+_LONGEST_RETRY_AFTER_S = 60.0
 _CONNECTION_ERRORS = (OSError, EOFError, WebSocketException)
 
 
@@ -97,7 +98,7 @@ def subscribe(
         The types of message wanted, from "prediction", "status", "change", "quality", "bands", "samples", "marker"
         and "calibration". The default is "prediction" and "status".
     token : str, optional
-        The server's token. It is sent in a header, as is a ``?token=`` in `url`.
+        The server's token, or its read token. It is sent in a header, as is a ``?token=`` in `url`.
     ca_file : str or Path, optional
         A PEM certificate to trust for ``https://`` and ``wss://``, in place of the system's.
     retry_s : float
@@ -252,7 +253,7 @@ class _Session:
 
         Raise `ClientError` if retrying cannot help, or `retry_s` has passed.
         """
-        detail = str(error) or type(error).__name__
+        detail, asked_s = str(error) or type(error).__name__, 0.0
         if isinstance(error, InvalidStatus):
             status = error.response.status_code
             detail = f"HTTP {status}: {_refusal_detail(error)}"
@@ -260,6 +261,7 @@ class _Session:
                 raise ClientError(f"{self._server} refuses: {detail} From Python, pass it as token=.") from None
             if status < 500 and status not in (408, 429):
                 raise ClientError(f"{self._server} refuses: {detail}") from None
+            asked_s = _retry_after_s(error)
         elif isinstance(error, ssl.SSLCertVerificationError):
             raise ClientError(
                 f"{self._server} is not trusted ({error.verify_message}). Pass its certificate as ca_file=."
@@ -272,12 +274,12 @@ class _Session:
         if self._down_since is None:
             self._down_since = time.monotonic()
             events.append(Disconnected(type="disconnected", detail=detail))
-        if time.monotonic() >= self._down_since + self._retry_s:
+        if (left_s := self._down_since + self._retry_s - time.monotonic()) <= 0:
             raise ClientError(
                 f"{self._server} cannot be reached ({detail}). Check that it is serving, or raise retry_s."
             ) from None
         delay_s, self._delay_s = self._delay_s, min(2 * self._delay_s, _LONGEST_DELAY_S)
-        return events, delay_s * random.uniform(0.5, 1)
+        return events, min(asked_s, left_s) + delay_s * random.uniform(0.5, 1)
 
     def _missed_before(self, stream: str, seq: int) -> list[Event]:
         """Record a prediction's `seq`, and return a `Missed` event if any before it did not arrive."""
@@ -286,6 +288,12 @@ class _Session:
             expected = 0
         self._next_seq[stream] = seq + 1
         return [Missed(type="missed", stream=stream, seq=expected, count=seq - expected)] if seq > expected else []
+
+
+def _retry_after_s(error: InvalidStatus) -> float:
+    """Return the seconds that a refusal asks the client to wait, up to a minute, or 0 if it names none."""
+    seconds = "".join(error.response.headers.get_all("Retry-After")[:1])
+    return min(float(seconds), _LONGEST_RETRY_AFTER_S) if seconds.isdecimal() else 0.0
 
 
 def _refusal_detail(error: InvalidStatus) -> str:

@@ -10,12 +10,13 @@ from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, mod
 
 from ..streaming.errors import OptionError
 from ..streaming.files.text import read_text
-from .access import Access, host_name, is_loopback, parse_origin
+from .access import DEFAULT_CONTROL_RATE, Access, host_name, is_loopback, normalise_token, parse_origin
 from .messages import DEFAULT_HOLD_S, DEFAULT_HYSTERESIS
 from .toml_file import FilePath, TomlTable, describe_first_error, read_toml
 
 FORMAT = 1
 TOKEN_VARIABLE = "EMOSTREAM_TOKEN"
+READ_TOKEN_VARIABLE = "EMOSTREAM_READ_TOKEN"
 DEFAULT_DATA_DIR = Path("emostream-data")
 _EITHER = {"model", "wearer"}  # Setting one overrides the other too.
 
@@ -42,6 +43,16 @@ def _keep_starter(value: object, resolve: Callable[[object], Path | None]) -> Pa
     return STARTER if path and str(value) == str(STARTER) and not path.is_file() else path
 
 
+def _find_token(name: str, given: str | None, file: Path | None, variable: str) -> str | None:
+    """Return the token that is given, or else the one in the file, or else the one in the environment, if any."""
+    if given is None:
+        given = read_text(file) if file else os.environ.get(variable) or None
+    token = given and given.strip()
+    if token is not None and not (token and token.isascii() and token.isprintable()):
+        raise OptionError(f"the {name} is empty, or is not one line of ASCII. Make one with: openssl rand -hex 24")
+    return token
+
+
 StringList = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 
 
@@ -52,12 +63,16 @@ class ListenConfig(TomlTable):
     port: Annotated[int, Field(ge=0, le=65535)] = 8765
     token: Annotated[str | None, Field(repr=False)] = None
     token_file: FilePath | None = None
+    read_token: Annotated[str | None, Field(repr=False)] = None
+    read_token_file: FilePath | None = None
     no_token: bool = False
     tls_cert: FilePath | None = None
     tls_key: FilePath | None = None
     allow_origin: StringList = ()
     allow_host: StringList = ()
+    trust_proxy: StringList = ()
     max_subscribers: Annotated[int, Field(ge=1)] = 2000
+    max_control_rate: Annotated[float, Field(ge=1, le=1e6)] = DEFAULT_CONTROL_RATE
 
     @classmethod
     def from_flags(cls, **flags: Any) -> Self:
@@ -70,30 +85,28 @@ class ListenConfig(TomlTable):
             raise OptionError(f"--{describe_first_error(error).replace('_', '-')}") from None
 
     def access(self) -> Access:
-        """Return the access rules, after checking that a host other than loopback has a token or has opted out.
-
-        The token comes from `token`, or else from `token_file`, or else from the environment.
-        """
-        token = self.token
-        if token is None:
-            token = read_text(self.token_file) if self.token_file else os.environ.get(TOKEN_VARIABLE) or None
-        token = token and token.strip()
-        if token is not None and not (token and token.isascii() and token.isprintable()):
-            raise OptionError("the token is empty, or is not one line of ASCII. Make one with: openssl rand -hex 24")
-        local = is_loopback(self.host)
-        if token is None and not (local or self.no_token):
+        """Return the access rules, after checking that a host other than loopback has a token or has opted out."""
+        token = _find_token("token", self.token, self.token_file, TOKEN_VARIABLE)
+        read_token = _find_token("read token", self.read_token, self.read_token_file, READ_TOKEN_VARIABLE)
+        if token and read_token and normalise_token(token) == normalise_token(read_token):
+            raise OptionError(
+                "--read-token is the same as --token, and so would allow everything. "
+                "Make another with: openssl rand -hex 24"
+            )
+        local, is_open = is_loopback(self.host), not (token or read_token)
+        if is_open and not (local or self.no_token):
             raise OptionError(
                 f"--host {self.host} lets other computers read brain signals, so it needs a token. "
                 f"Give --token, --token-file or {TOKEN_VARIABLE}, or opt out with --no-token."
             )
-        if not local and token is None:
+        if not local and is_open:
             log.warning(f"with --no-token, anybody who can reach {self.host} can read brain signals and record them.")
         elif not local and not self.tls_cert:
             log.warning("the token and the signals cross the network unencrypted. Give --tls-cert, or use a proxy.")
         if urls := [host for host in self.allow_host if "/" in host or "*" in host]:
             raise OptionError(f"--allow-host {urls[0]} is not a host's name. Give one such as eeg.example.org.")
         hosts = frozenset(map(host_name, self.allow_host)) if local or self.allow_host else None
-        return Access(token, frozenset(map(parse_origin, self.allow_origin)), hosts)
+        return Access(token, frozenset(map(parse_origin, self.allow_origin)), hosts, read_token, self.max_control_rate)
 
 
 class StreamSettings(TomlTable):
@@ -161,8 +174,9 @@ def load_config(path: Path | None, flags: ServeConfig) -> ServeConfig:
     if path is None:
         return flags
     given = {key: getattr(flags, key) for key in flags.model_fields_set}
-    if "token_file" in given:
-        given.setdefault("token", None)
+    for token in ("token", "read_token"):
+        if f"{token}_file" in given:
+            given.setdefault(token, None)
     if _EITHER & given.keys():
         given = dict.fromkeys(_EITHER) | given
     return read_toml(ServeConfig, path, FORMAT).model_copy(update=given)

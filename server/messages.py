@@ -74,7 +74,7 @@ class StreamInfo(TypedDict):
 
 
 class Hello(TypedDict):
-    """The first message on every connection. `controls` is false from a gateway, which has no POST routes."""
+    """The first message on every connection. `controls` is false from a gateway, and for the read token."""
 
     type: Literal["hello"]
     protocol: int

@@ -59,6 +59,8 @@ def serve(
         raise OptionError("there is nothing to serve. Give --source, such as lsl, a recording or simulated:epoc.")
     with ExitStack() as stack:
         listener = listener or stack.enter_context(closing(Listener(config)))
+        if listener.access.read_token and not listener.access.token:
+            log.warning("with only a read token, nobody can control this server or push to it. Give --token too.")
         if config.lsl_scope or config.lsl_peer:
             from ..streaming.sources.lsl.config import configure_lsl
 

@@ -29,6 +29,15 @@ MaxSubscribers = Annotated[
         "--max-subscribers", metavar="N", help="The most WebSocket clients at one time.", show_default="2000"
     ),
 ]
+MaxControlRate = Annotated[
+    float | None,
+    OptionGroup.SERVER.option(
+        "--max-control-rate",
+        metavar="N",
+        help="The most markers and other control requests a second from one address.",
+        show_default="50",
+    ),
+]
 
 Token = Annotated[
     str | None,
@@ -40,6 +49,17 @@ Token = Annotated[
 ]
 TokenFile = Annotated[
     Path | None, OptionGroup.SECURITY.option("--token-file", metavar="FILE", help="Read the token from this file.")
+]
+ReadToken = Annotated[
+    str | None,
+    OptionGroup.SECURITY.option(
+        "--read-token",
+        metavar="TOKEN",
+        help="A second token, which may only subscribe and read streams. EMOSTREAM_READ_TOKEN also sets it.",
+    ),
+]
+ReadTokenFile = Annotated[
+    Path | None, OptionGroup.SECURITY.option("--read-token-file", metavar="FILE", help="Take it from this file.")
 ]
 NoToken = Annotated[
     bool, OptionGroup.SECURITY.option("--no-token", help="Admit anybody who can reach --host, with no token.")
@@ -58,4 +78,10 @@ AllowOrigin = Annotated[
 AllowHost = Annotated[
     list[str] | None,
     OptionGroup.SECURITY.option("--allow-host", metavar="NAME", help="Answer to this host name, behind a proxy."),
+]
+TrustProxy = Annotated[
+    list[str] | None,
+    OptionGroup.SECURITY.option(
+        "--trust-proxy", metavar="ADDRESS", help="Take clients' addresses from this proxy's X-Forwarded-For."
+    ),
 ]

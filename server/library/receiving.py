@@ -7,8 +7,9 @@ from pathlib import Path
 from fastapi import HTTPException, Request
 from starlette.requests import ClientDisconnect
 
+from ..web.deadline import REQUEST_S
+
 UPLOAD_LIMIT = 512 * 2**20
-STALL_S = 60.0
 
 
 def check_headers(request: Request) -> None:
@@ -23,13 +24,14 @@ async def receive_file(request: Request, path: Path) -> None:
     size, parts = 0, request.stream()
     with path.open("xb") as file:
         try:
-            while part := await asyncio.wait_for(anext(parts), STALL_S):
+            while part := await asyncio.wait_for(anext(parts), REQUEST_S):
                 _check_size(size := size + len(part))
                 await asyncio.to_thread(file.write, part)
         except ClientDisconnect:
             raise HTTPException(400, "the upload was broken off. Send it again.") from None
         except TimeoutError:
-            raise HTTPException(408, f"nothing came for {STALL_S:g} s. Send the file again.") from None
+            detail = f"nothing came for {REQUEST_S:g} s. Send the file again."
+            raise HTTPException(408, detail, {"Connection": "close"}) from None
         file.flush()
         await asyncio.to_thread(os.fsync, file.fileno())
 

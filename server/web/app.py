@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 from importlib import metadata
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NotRequired
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, WebSocket, WebSocketDisconnect
 from fastapi.exceptions import RequestValidationError
@@ -21,7 +21,7 @@ from ..messages import DEFAULT_TYPES, TYPES, State, StreamInfo
 from .answers import Refusal, deny, describing_websocket, file_answer, json_response, websocket_needed
 from .api_page import api_page
 from .dashboard import add_dashboard
-from .guard import Guard, is_upload
+from .guard import Guard, is_read_only, is_upload
 from .schema import DescribedApp, schema_routes
 
 SETTING_NAMES = {
@@ -36,11 +36,14 @@ SETTING_NAMES = {
 
 _DESCRIPTION = """The dashboard is at `/`, and the label for streaming software at `/overlay?stream=NAME`.
 
-If the server has a token, send it as `Authorization: Bearer TOKEN` or as `?token=TOKEN`.
+If the server has a token, send it as `Authorization: Bearer TOKEN` or as `?token=TOKEN`. The read token opens only
+`/ws`, `/api/streams`, a stream's `history`, `/metrics`, `/api/schema` and this reference.
 
 Any route may answer with a `Refusal`, whose `detail` gives the cause and the remedy: 401 without the token, 403 for
-another origin or host, 404 for an unknown name, 400 or 422 for a bad request, 413 for one that is too large, 409 for
-what cannot be done now, and 503 or 507 when the server is full.
+another origin or host or for what the read token may not do, 404 for an unknown name, 400 or 422 for a bad request,
+413 for one that is too large, 409 for what cannot be done now, and 503 or 507 when the server is full.
+
+An address that has sent too many wrong tokens or control requests gets 429, with the seconds to wait in `Retry-After`.
 
 Ignore fields and types of message that you do not know. A later release may add some."""
 _TYPES_HELP = f"Any of {', '.join(sorted(TYPES))}, with commas between."
@@ -56,9 +59,10 @@ class Health(TypedDict):
 
 
 class Streams(TypedDict):
-    """Every stream as it is now."""
+    """Every stream as it is now. `read_only` is there if the server has controls that the caller may not use."""
 
     streams: list[StreamInfo]
+    read_only: NotRequired[Literal[True]]
 
 
 def create_app(
@@ -104,7 +108,7 @@ def create_app(
             allow_origins=sorted(access.origins),
             allow_methods=["*"],
             allow_headers=["*"],
-            expose_headers=["Content-Disposition"],
+            expose_headers=["Content-Disposition", "Retry-After"],
         )
 
     @app.exception_handler(EmostreamError)
@@ -133,9 +137,12 @@ def create_app(
         return json_response({"status": "ok", "streams": states})
 
     @app.get("/api/streams", response_model=Streams)
-    async def streams() -> Response:
+    async def streams(request: Request) -> Response:
         """Every stream, as in the hello message."""
-        return json_response({"streams": hub.streams()})
+        answer = Streams(streams=hub.streams())
+        if owns_streams and is_read_only(request.scope):
+            answer["read_only"] = True
+        return json_response(answer)
 
     @app.get("/metrics", response_class=Response, responses=file_answer("Prometheus's text format.", "text/plain"))
     def metrics() -> Response:
@@ -169,7 +176,8 @@ def create_app(
         elif hub.subscriber_count >= max_subscribers:
             refusal = 503, f"there are {max_subscribers} subscribers already. Try later, or raise --max-subscribers."
         else:
-            with hub.subscribe(stream, kinds, controls=owns_streams) as subscription:
+            controls = owns_streams and not is_read_only(socket.scope)
+            with hub.subscribe(stream, kinds, controls=controls) as subscription:
                 return await _stream_to_socket(socket, subscription)
         await deny(socket, *refusal)
 

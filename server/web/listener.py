@@ -7,7 +7,7 @@ import ssl
 from fastapi import FastAPI
 
 from ...streaming.errors import OptionError
-from ..access import host_and_port
+from ..access import host_and_port, parse_proxy
 from ..config import ListenConfig
 from .open_files import raise_open_file_limit
 from .uvicorn_server import run_uvicorn
@@ -24,6 +24,7 @@ class Listener:
     def __init__(self, config: ListenConfig) -> None:
         self._config = config
         self.access = config.access()
+        self._proxies = [parse_proxy(each) for each in config.trust_proxy]
         _check_certificate(config)
         try:
             family, *_, address = socket.getaddrinfo(
@@ -54,7 +55,7 @@ class Listener:
     def run(self, app: FastAPI) -> None:
         """Serve `app` until Ctrl-C or SIGTERM."""
         raise_open_file_limit(_OPEN_FILES)
-        run_uvicorn(app, self._socket, self._config.tls_cert, self._config.tls_key)
+        run_uvicorn(app, self._socket, self._config.tls_cert, self._config.tls_key, self._proxies)
 
 
 def _check_certificate(config: ListenConfig) -> None:

@@ -1,11 +1,11 @@
-"""Runs uvicorn, adapted to send to many subscribers and to shut down promptly."""
+"""Runs uvicorn, adapted to send to many subscribers, to close idle connections and to shut down promptly."""
 
 import asyncio
 import signal
 import socket
 import threading
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from types import FrameType
 from typing import cast
@@ -16,6 +16,8 @@ from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIO
 from websockets.frames import Frame, Opcode
 from websockets.server import ServerProtocol
 
+from . import deadline
+
 MAX_MESSAGE_BYTES = 4096
 PUSH_PATH = "/ws/push/"
 MAX_PUSH_BYTES = 2**20
@@ -25,8 +27,13 @@ _CLOSE_GRACE_S = 0.3
 _SHUTDOWN_S = 3
 
 
-def run_uvicorn(app: FastAPI, listening_socket: socket.socket, tls_cert: Path | None, tls_key: Path | None) -> None:
-    """Serve `app` on a socket that is already listening, until Ctrl-C or SIGTERM."""
+def run_uvicorn(
+    app: FastAPI, listening_socket: socket.socket, tls_cert: Path | None, tls_key: Path | None, proxies: list[str]
+) -> None:
+    """Serve `app` on a socket that is already listening, until Ctrl-C or SIGTERM.
+
+    ``X-Forwarded-For`` is believed only from the networks in `proxies`.
+    """
     config = uvicorn.Config(
         app,
         ws=_SubscriberProtocol,
@@ -38,7 +45,8 @@ def run_uvicorn(app: FastAPI, listening_socket: socket.socket, tls_cert: Path | 
         log_level="error",  # Lower levels print addresses, and so tokens.
         access_log=False,
         server_header=False,
-        proxy_headers=False,
+        proxy_headers=bool(proxies),  # By default, uvicorn believes any client on 127.0.0.1.
+        forwarded_allow_ips=proxies,
         lifespan="on",
         timeout_graceful_shutdown=_SHUTDOWN_S,
     )
@@ -104,7 +112,20 @@ def _text_frame(text: str) -> bytes:
 
 
 class _Server(uvicorn.Server):
-    """uvicorn's server, with a shutdown that neither a second signal nor a stalled client can disturb."""
+    """uvicorn's server, with request deadlines, and a shutdown that no second signal or stalled client disturbs."""
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        """Start the application, and accept connections. uvicorn itself has no setting for TLS's handshake timeout."""
+        await super().startup([])
+        config, loop = self.config, asyncio.get_running_loop()
+        protocol = partial(deadline.DeadlineProtocol, config, self.server_state, self.lifespan.state)
+        handshake_s = deadline.REQUEST_S if config.ssl else None
+        self.servers = [
+            await loop.create_server(
+                protocol, sock=each, ssl=config.ssl, backlog=config.backlog, ssl_handshake_timeout=handshake_s
+            )
+            for each in sockets or ()
+        ]
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Begin a graceful shutdown."""

@@ -30,6 +30,7 @@ function subscribe({ View, title, name = null, subject = name, autoSelect = fals
   const ofLibrary = View === LibraryView || View === ReviewView;
   let mounted = false;
   let sole = null;
+  let readOnly = false;
   subscription?.close();
   subscription = new Subscription(name, View.types, {
     state(state, cause) {
@@ -44,13 +45,14 @@ function subscribe({ View, title, name = null, subject = name, autoSelect = fals
         mounted = false;
         if (replays.has(name)) showNotice("closed");
         else showNotice("unknown", () => setText($("unknown-name"), name));
+        show($("open-library"), !readOnly);
       }
     },
     message(message) {
       if (message.type === "hello") {
         const hasControls = message.controls !== false;
         // A gateway can gain more headsets, and only the overview would show them.
-        if (!hasControls) sole = null;
+        if (!hasControls && !readOnly) sole = null;
         if (name === null && autoSelect && sole !== null) return subscribe({ ...headset(sole), autoSelect });
         if (name !== null && !message.streams.length) return;
         const away = ofLibrary || replays.has(name);
@@ -58,14 +60,16 @@ function subscribe({ View, title, name = null, subject = name, autoSelect = fals
         show($("to-overview"), away ? sole === null : name !== null && !autoSelect);
         show($("to-library"), hasControls && View !== LibraryView);
         document.title = `${title} · emostream`;
-        if (ofLibrary && !hasControls) return showNotice("no-library");
+        if (ofLibrary && !hasControls) return showNotice(readOnly ? "read-only" : "no-library");
         if (!mounted) replaceView(() => new View(subject));
         mounted = true;
       }
       if (name !== null && message.removed) return route();
       if (mounted) view.message(message);
     },
-    listed(streams) {
+    listed(streams, hasReadToken) {
+      readOnly = hasReadToken;
+      show($("view-only"), readOnly);
       // Replays from the library come and go, and do not count as headsets.
       const headsets = streams.filter((info) => !info.replay_of);
       sole = headsets.length === 1 ? headsets[0].stream : null;

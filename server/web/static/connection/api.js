@@ -44,10 +44,11 @@ export function loadToken() {
 }
 
 export class RequestError extends Error {
-  /** `status` is 0 when the server did not answer. */
-  constructor(status, detail) {
+  /** `status` is 0 when the server did not answer. `waitS` is how long it asks to be left alone. */
+  constructor(status, detail, waitS = 0) {
     super(detail);
     this.status = status;
+    this.waitS = waitS;
   }
 }
 
@@ -61,7 +62,8 @@ function withToken(path) {
 }
 
 const noAnswer = () => new RequestError(0, "the server does not answer.");
-const refusal = (status, answer) => new RequestError(status, answer?.detail ?? `the server answered ${status}.`);
+const refusal = (status, answer, waitS) =>
+  new RequestError(status, answer?.detail ?? `the server answered ${status}.`, waitS);
 
 /** Sends a request with the token and an optional JSON body. Returns the response, or throws a `RequestError`. */
 async function send(method, path, body, signal) {
@@ -73,8 +75,8 @@ async function send(method, path, body, signal) {
   } catch {
     throw noAnswer();
   }
-  if (!response.ok) throw refusal(response.status, await response.json().catch(() => null));
-  return response;
+  if (response.ok) return response;
+  throw refusal(response.status, await response.json().catch(() => null), +response.headers.get("Retry-After") || 0);
 }
 
 /** Sends a request with an optional JSON body. Returns the JSON answer, or throws a `RequestError`. */

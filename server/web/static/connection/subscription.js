@@ -21,7 +21,7 @@ export class Subscription {
    *
    * `listener.message` gets each message, and `listener.state` gets "open",
    * "lost" (with the cause), "locked" (the token is wanted) or "unknown" (the server has no such stream).
-   * `listener.listed` gets all of the server's streams before each connection.
+   * `listener.listed` gets all of the server's streams before each connection, and whether the token may only read.
    */
   constructor(stream, types, listener) {
     this.#stream = stream;
@@ -52,9 +52,9 @@ export class Subscription {
     if (attempt !== this.#attempt) return;
     if (answer?.status === 401) return this.#listener.state("locked");
     if (!answer?.streams)
-      return this.#scheduleRetry("lost", answer?.message ?? "something else answers at this address.");
+      return this.#scheduleRetry("lost", answer?.message ?? "something else answers at this address.", answer?.waitS);
     const streams = answer.streams.filter((info) => !info.removed);
-    this.#listener.listed(streams);
+    this.#listener.listed(streams, answer.read_only === true);
     if (attempt !== this.#attempt) return;
     if (this.#stream !== null && !streams.some((info) => info.stream === this.#stream)) {
       return this.#scheduleRetry("unknown");
@@ -86,10 +86,10 @@ export class Subscription {
     else this.#connect();
   }
 
-  /** Reports the failure to the listener, and connects again after a delay that doubles each time. */
-  #scheduleRetry(state, cause) {
+  /** Reports the failure to the listener, and connects again after `waitS` and a delay that doubles each time. */
+  #scheduleRetry(state, cause, waitS = 0) {
     this.close();
-    this.#timer = setTimeout(() => this.#connect(), this.#retryMs * (0.75 + Math.random() / 2));
+    this.#timer = setTimeout(() => this.#connect(), 1000 * waitS + this.#retryMs * (0.75 + Math.random() / 2));
     this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);
     this.#listener.state(state, cause);
   }
