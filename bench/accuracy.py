@@ -1,6 +1,7 @@
 """Measures every recipe on the open data sets, as one Markdown table: ``python -m emostream.bench.accuracy DATA``.
 
-DATA holds the folders ``sam40``, ``eegmat``, ``unicorn`` and ``two-days``, each with a ``manifest.csv``.
+DATA holds the folders ``sam40``, ``eegmat``, ``unicorn`` and ``two-days``, each with a ``manifest.csv``. With
+``--untuned`` it scores `auto` on the sets that it was not designed on: ``eegmat``, ``eegmmidb`` and ``insight``.
 """
 
 import argparse
@@ -43,6 +44,8 @@ class Measure:
     """Whether the figure is the balanced accuracy among answered windows, rather than the share of all windows."""
     shuffled: bool = False
     """Whether labels are shuffled among each person's trials first, which should leave nothing to find."""
+    pick: str | None = None
+    """The electrodes to use, if not all."""
 
 
 MEASURES = (
@@ -54,13 +57,22 @@ MEASURES = (
     Measure("two-days", "By day", Protocol("session", calibrate=False), answered=True),
     Measure("two-days", "By day, with `--top-up 1`", Protocol("session", calibrate=False, top_up=1), answered=True),
 )
+# These rows are a test only for as long as no setting of `auto` is chosen by looking at them. Each set has one
+# recording a class for each person, so only whole people can be held out.
+_BY_PERSON = Protocol("subject", calibrate=False)
+UNTUNED = (
+    Measure("eegmat", "Rest or arithmetic", _BY_PERSON),
+    Measure("eegmat", "The same, on the 5 electrodes nearest an Insight's", _BY_PERSON, pick="Fp1,Fp2,T7,T8,Pz"),
+    Measure("eegmmidb", "Eyes open or closed", _BY_PERSON),
+    Measure("insight", "A horror video or relaxing music", _BY_PERSON),
+)
 
 
 def evaluate_recipe(data: Path, recipe: str, measures: Sequence[Measure], jobs: int) -> Iterator[Evaluation | None]:
     """Yield a recipe's evaluation for each measure, or None where it is not run. Features are computed once a set."""
-    for folder, own in groupby(measures, lambda measure: measure.folder):
-        request = Request(str(data / folder / "manifest.csv"), (recipe,), hop_s=_HOP_S.get(recipe), jobs=jobs)
-        plan = next(make_plans(request))
+    for (folder, pick), own in groupby(measures, lambda measure: (measure.folder, measure.pick)):
+        manifest = str(data / folder / "manifest.csv")
+        plan = next(make_plans(Request(manifest, (recipe,), hop_s=_HOP_S.get(recipe), pick=pick, jobs=jobs)))
         for measure in own:
             if measure.protocol.population and recipe not in _ADAPTING:
                 yield None
@@ -118,6 +130,23 @@ def table_lines(data: Path, recipes: Sequence[str], measures: Sequence[Measure],
         yield _row(f"`{folder}`", description, f"{evaluation.chance:.0%}", *cells)
 
 
+def untuned_lines(data: Path, measures: Sequence[Measure], jobs: int) -> Iterator[str]:
+    """Yield the table of `auto`'s balanced accuracy among answered windows, averaged over people."""
+    yield _row("Data", "Classes", "People", "Answered", "Chance", "Accuracy", "p")
+    yield _row(*["---"] * 7)
+    for measure, evaluation in zip(measures, evaluate_recipe(data, "auto", measures, jobs), strict=True):
+        assert evaluation is not None
+        yield _row(
+            f"`{measure.folder}`",
+            measure.description,
+            str(len(evaluation.answered_accuracies)),
+            f"{evaluation.summary()['coverage']:.0%}",
+            f"{evaluation.chance:.0%}",
+            cell(evaluation, answered=True),
+            f"{evaluation.p_value:.2g}",
+        )
+
+
 def _row(*cells: str) -> str:
     return f"| {' | '.join(cells)} |"
 
@@ -135,12 +164,18 @@ def main() -> None:
     """Print the table for the folder that the command line names."""
     parser = argparse.ArgumentParser(prog="python -m emostream.bench.accuracy", description=__doc__)
     parser.add_argument("data", type=Path, metavar="DATA")
-    parser.add_argument("--recipe", default=",".join(RECIPES), help="the recipes, joined by commas")
+    table = parser.add_mutually_exclusive_group()
+    table.add_argument("--recipe", default=",".join(RECIPES), help="the recipes, joined by commas")
+    table.add_argument("--untuned", action="store_true", help="score auto on the sets that it was not designed on")
     parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     arguments = parser.parse_args()
     logging.getLogger("emostream").setLevel(logging.ERROR)  # The manual says which trials cannot be scored.
+    if arguments.untuned:
+        lines = untuned_lines(arguments.data, UNTUNED, arguments.jobs)
+    else:
+        lines = table_lines(arguments.data, arguments.recipe.split(","), MEASURES, arguments.jobs)
     try:
-        print(*table_lines(arguments.data, arguments.recipe.split(","), MEASURES, arguments.jobs), sep="\n")
+        print(*lines, sep="\n")
     except EmostreamError as error:
         parser.error(str(error))
 
