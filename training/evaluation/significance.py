@@ -44,6 +44,11 @@ def permutation_p(trials: Sequence[Trial], truth: np.ndarray, shares: Floats, *,
     alike, each helps the other in its fold, so luck counts twice: the variance of a cross-validated score is up to
     double that of the shuffles. The shuffled scores are spread out accordingly.
 
+    The manual's rates of false positives are of `de-lda-svm` under full cross-validation. The simulated designs, from
+    ``made_up_plan`` in the tests, were one person with 2 classes x 5 trials and with 4 x 3, and 3 people by trial and
+    8 by subject with 2 x 3. Each trial had a random offset, in 2 directions for half of the runs and in 20 for the
+    rest. On SAM 40, labels were shuffled within each trial number, at a hop of 2 s.
+
     Parameters
     ----------
     trials : sequence of Trial
