@@ -26,7 +26,7 @@ _FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-_ILL_FITTING = """() => {
+ILL_FITTING = """() => {
     const found = [], measure = document.createElement("canvas").getContext("2d");
     for (const node of document.querySelectorAll("body *:not(svg *, option, .chart *)")) {
         if (!node.checkVisibility() || node.closest("#seek-markers")) continue;
@@ -110,7 +110,7 @@ def download(page, button):
 def ill_fitting(page):
     """The texts that are cut off, and the words that are split over two lines, in DejaVu Sans, which is wide."""
     page.evaluate("""document.documentElement.style.setProperty("--font", '"DejaVu Sans"')""")
-    return page.evaluate(_ILL_FITTING) + ["the page"] * (not fits_across(page))
+    return page.evaluate(ILL_FITTING) + ["the page"] * (not fits_across(page))
 
 
 def without_charts(page):
