@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from ...streaming.columns.boards import BrainFlowUnbuilt
 from ...streaming.errors import EmostreamError, SourceError
 from ...streaming.sources import make_source, remedies
 from ...streaming.sources.lsl.config import configure_lsl, user_config_file
@@ -42,6 +43,8 @@ def diagnose() -> Iterator[Finding]:
     for topic, check in checks.items():
         try:
             yield from check()
+        except BrainFlowUnbuilt as error:  # Every install on ARM starts so, and other headsets work.
+            yield Finding(topic, "note", str(error))
         except EmostreamError as error:
             yield Finding(topic, "problem", str(error))
     yield Finding("Emotiv", "note", remedies.EMOTIV_LICENCE)
@@ -73,6 +76,8 @@ def _check_lsl() -> Iterator[Finding]:
         )
     inlet = Inlet(streams_named(streams, name)[0])
     inlet.subscribe()
+    # The inlet is open before the outlet counts it as a consumer, and a sample pushed in between goes to nobody.
+    outlet.wait_for_consumers(_WAIT_S)
     outlet.push_sample([1.0])
     if not len(inlet.pull(_WAIT_S)[1]):
         raise SourceError("a test stream on this machine sent nothing. Let TCP ports 16572 to 16604 through.")

@@ -2,19 +2,23 @@
 
 import difflib
 import platform
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib import import_module, resources
+from importlib import import_module, metadata, resources
+from pathlib import Path
 from typing import Any
 
 from ..electrodes import electrode
 from ..errors import MismatchError, OptionError, SourceError
+from .board_layouts import LAYOUTS
 from .eeg_columns import EegColumns, choose_columns
 from .overrides import SignalOverrides
 
 RELAY_BOARDS = ("playback_file", "streaming")
 """Boards that pass on the rows of another board, their ``master_board``."""
+_REPOSITORY = "https://github.com/brainflow-dev/brainflow"
 
 
 @dataclass(frozen=True)
@@ -40,26 +44,27 @@ class Board:
         return choose_columns([names.get(row, "") for row in range(self.rows)], overrides, self.eeg_rows)
 
 
+class BrainFlowUnbuilt(SourceError):
+    """BrainFlow's wheel has no libraries for this processor, and none have been built."""
+
+
 @cache
 def load_brainflow() -> Any:
     """Import and return the ``brainflow`` package, with its library loaded and its log off."""
+    brainflow = _import_brainflow()
+    # BrainFlow asks for the files of a module. Python 3.11 wants a package, and the fallback needs old setuptools.
+    for module in ("board_shim", "data_filter"):
+        vars(import_module(f"brainflow.{module}"))["files"] = lambda _: resources.files("brainflow")
     try:
-        brainflow = import_module("brainflow")
-        # BrainFlow asks for the files of a module. Python 3.11 wants a package, and the fallback needs old setuptools.
-        for module in ("board_shim", "data_filter"):
-            vars(import_module(f"brainflow.{module}"))["files"] = lambda _: resources.files("brainflow")
         brainflow.BoardShim.disable_board_logger()
-    except (ImportError, OSError) as error:
-        raise SourceError(
-            f"BrainFlow cannot be loaded ({error}). Its wheel has libraries only for common desktops: "
-            f"on this {platform.machine()} machine, install it again or build it from source."
-        ) from None
+    except OSError as error:
+        raise _load_error(error, Path(brainflow.__file__).parent / "lib") from None
     return brainflow
 
 
 def board_ids() -> dict[str, int]:
     """Return the id of each BrainFlow board, keyed by a name such as ``cyton_daisy``."""
-    boards = load_brainflow().BoardIds
+    boards = _import_brainflow().BoardIds
     return {board.name.lower().replace("_board", ""): board.value for board in boards if board.name != "NO_BOARD"}
 
 
@@ -79,10 +84,20 @@ def find_board(name: str) -> tuple[str, int]:
     raise OptionError(f"BrainFlow has no board {name!r}. {remedy}")
 
 
+@cache  # BrainFlow lengthens LD_LIBRARY_PATH at every attempt to load.
 def describe_board(name: str) -> Board:
-    """Return the rate and row layout of the board with this name or id."""
+    """Return the rate and row layout of the board with this name or id, from `LAYOUTS` if BrainFlow does not load."""
     name, number = find_board(name)
-    description = load_brainflow().BoardShim.get_board_descr(number)
+    try:
+        description = load_brainflow().BoardShim.get_board_descr(number)
+    except SourceError:
+        if name not in LAYOUTS:
+            raise
+        rate_hz, rows, eeg_rows, counter_row, timestamp_row, marker_row, names = LAYOUTS[name]
+        electrodes = tuple(names.split(",")) if names else None
+        return Board(
+            name, number, float(rate_hz), rows, tuple(eeg_rows), electrodes, counter_row, timestamp_row, marker_row
+        )
     if not description.get("eeg_channels"):
         raise MismatchError(f"BrainFlow's board {name} has no EEG of its own. `emostream sources` lists those that do.")
     return Board(
@@ -132,6 +147,36 @@ def with_board_defaults(
         rate_hz=overrides.rate_hz or (None if declared_hz else board.rate_hz),
         channels=overrides.channels or (",".join(names) if set(names) - {"-"} else None),
     )
+
+
+def _import_brainflow() -> Any:
+    """Import BrainFlow's Python package, which loads no library until it is called."""
+    try:
+        return import_module("brainflow")
+    except ImportError as error:
+        raise SourceError(f"BrainFlow cannot be imported ({error}). Run `pip install brainflow`.") from None
+
+
+def _load_error(error: OSError, libraries: Path) -> SourceError:
+    """Return the error for a library that does not load. The loader calls one for another processor missing."""
+    machine = platform.machine()
+    if platform.system() != "Linux" or machine == "x86_64" or not _is_x86_64(libraries / "libBoardController.so"):
+        return SourceError(f"BrainFlow's library does not load ({error}). Install brainflow again.")
+    return BrainFlowUnbuilt(
+        f"BrainFlow's wheel holds x86-64 libraries, and this machine is {machine}. Only brainflow: sources need them. "
+        "Build them with git, CMake and a C++ compiler: "
+        f"`git clone --depth 1 --branch {metadata.version('brainflow')} {_REPOSITORY} brainflow-source && "
+        "python3 brainflow-source/tools/build.py && "
+        f"install brainflow-source/installed/lib/*.so {shlex.quote(str(libraries))}`"
+    )
+
+
+def _is_x86_64(library: Path) -> bool:
+    """Return whether the ``e_machine`` field in a Linux library's ELF header says x86-64."""
+    try:
+        return library.read_bytes()[18:20] == b"\x3e\x00"
+    except OSError:
+        return False
 
 
 def _normalise_name(name: str) -> str:
