@@ -30,17 +30,20 @@ services:
     logging:
       driver: local
 
-  gateway:
+  # A service for each port: replicas that share a range of ports can be given the same one, and fail to start.
+  gateway: &gateway
     <<: *emostream
     command:
       - gateway
       - mqtts://gateway@broker?ca_file=/run/secrets/ca.pem&password_file=/run/secrets/gateway.password
       - --host=0.0.0.0
       - --token-file=/run/secrets/token
-    ports: ["8801-8802:8765"]
+    ports: ["8801:8765"]
     secrets: [ca.pem, gateway.password, token]
-    deploy:
-      replicas: 2
+
+  gateway-2:
+    <<: *gateway
+    ports: ["8802:8765"]
 
   trial-box:
     <<: *emostream

@@ -11,6 +11,8 @@ services:
     command: [serve, --config, /etc/emostream/box.toml]
     environment:
       EMOSTREAM_TOKEN: ${EMOSTREAM_TOKEN:?make one with openssl rand -hex 24}
+      # Optional: a second token that can watch, and change nothing.
+      EMOSTREAM_READ_TOKEN: ${EMOSTREAM_READ_TOKEN:-}
       EMOSTREAM_MQTT_PASSWORD: ${EMOSTREAM_MQTT_PASSWORD:-}
     # LSL finds senders by UDP on loopback or the local network, which a bridge does not carry.
     network_mode: host

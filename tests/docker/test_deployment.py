@@ -56,6 +56,14 @@ def test_each_service_of_the_fleet_has_the_secrets_that_it_names(tmp_path):
             assert broker.password == (secrets / f"{broker.user}.password").read_text().strip()
 
 
+def test_each_gateway_is_one_container_on_a_port_of_its_own():
+    gateways = [
+        each for each in compose("compose.fleet.yaml")["services"].values() if "gateway" in each.get("command", ())
+    ]
+    assert [each["ports"] for each in gateways] == [["8801:8765"], ["8802:8765"]]
+    assert not any({"deploy", "scale"} & each.keys() for each in gateways)
+
+
 def test_secrets_are_private_and_never_overwritten(tmp_path):
     secrets = make_secrets(tmp_path / "secrets")
     token = (secrets / "token").read_text()
