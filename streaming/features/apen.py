@@ -20,7 +20,7 @@ from .base import MIN_VARIANCE, Feature
 _Ranks = NDArray[np.unsignedinteger]
 
 _RADIUS_SDS = 0.2
-_RANK_LANES, _VALUE_LANES = 32, 8
+_RANK_LANES, _VALUE_LANES = 16, 8  # More ranks than fill one AVX2 register take twice as long.
 # Rows of the table of templates, whose columns are in the order of their first samples. For each of a template's three
 # samples, there is its rank, and the start and the length of its run of neighbours.
 _RANK, _START, _LENGTH = 0, 3, 6
