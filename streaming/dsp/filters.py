@@ -31,9 +31,11 @@ class FilterBank:
         _filter(self._cascades, self._state, self._checked(samples), filtered)
         return filtered
 
-    def sum_powers(self, samples: Floats, out: Floats) -> None:
-        """Filter the next samples, and write only each output's sum and sum of squares to the two rows of `out`."""
-        _sum_powers(self._cascades, self._state, self._checked(samples), out)
+    def sum_powers(self, samples: Floats) -> Floats:
+        """Filter the next samples, and return only each output's sum and sum of squares, as two rows."""
+        sums = np.empty((2, len(self._cascades) * self._channel_count))
+        _sum_powers(self._cascades, self._state, self._checked(samples), sums)
+        return sums
 
     def _checked(self, samples: Floats) -> Floats:
         """Return the samples as contiguous float64, after checking their number of channels."""

@@ -44,6 +44,8 @@ class _KernelCache(FunctionCache):
         try:
             rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
+        except PermissionError:  # Another user has cached it, as after one run with sudo.
+            return self.flush()
         except Exception:  # as from a release of Numba that works otherwise
             return super().load_overload(sig, target_context)
 

@@ -3,7 +3,7 @@
 A loop that carries state from step to step is several times faster when that state stays in vector registers, and the
 compiler does not arrange that by itself. These are LLVM's generic vectors, so they become NEON, SSE, AVX2 or AVX-512,
 whichever the processor has. `load` and `broadcast` make a vector. ``+ - * & < <= abs`` and `where` work lane by lane,
-and either operand may be a number. A comparison counts as 0 or 1 in a sum.
+and either operand may be a number. A comparison counts as 0 or 1 in a sum. `lane_sum` makes a number of a vector.
 """
 
 import operator
@@ -90,6 +90,19 @@ def where(_typing: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
         return builder.select(values[0], *_emit_operands(context, builder, values[1:], signature.args[1:]))
 
     return result(condition, chosen, otherwise), emit
+
+
+@_intrinsic
+def lane_sum(_typing: Any, lanes: Any) -> Any:
+    """Add up the lanes of a vector of float64, in whichever order is fastest."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        zero, name = ir.DoubleType()(0.0), f"llvm.vector.reduce.fadd.v{lanes.count}f64"
+        kind = ir.FunctionType(zero.type, [zero.type, values[0].type])
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(function, [zero, values[0]], fastmath=("reassoc", "nsz"))
+
+    return types.float64(lanes), emit
 
 
 @kernel

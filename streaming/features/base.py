@@ -1,11 +1,13 @@
 """The base class of features, and two buffers that features use to hold a window."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 
 import numpy as np
 
+from ..dsp.jit import kernel
 from ..settings import Extraction
 from ..signal import Floats
 
@@ -118,17 +120,39 @@ class WindowSamples:
         return np.concatenate(self._segments)
 
 
-class SegmentSums:
-    """A ring buffer with an array of sums, of a given `shape`, for each segment of the window.
+class SlidingSum:
+    """Adds up an array of a given `shape` over the segments of the window.
 
-    A feature adds up `ring` for every window, because a running total would drift.
+    It never subtracts the segment that leaves, since that would drift. Each time that the ring is full, every slot
+    becomes the sum of itself and the later ones. The window is then one slot, plus the segments added since.
     """
 
     def __init__(self, extraction: Extraction, *shape: int) -> None:
-        self.ring = np.zeros((extraction.segments, *shape))
-        self._pushed = 0
+        self._shape = shape
+        self._ring = np.zeros((extraction.segments, math.prod(shape)))
+        self._added_since = np.zeros(self._ring.shape[1])
+        self._oldest = 0
 
-    def next_slot(self) -> Floats:
-        """Advance the ring, and return the slot to overwrite with the next segment's sums."""
-        self._pushed += 1
-        return self.ring[self._pushed % len(self.ring)]
+    def add(self, sums: Floats) -> None:
+        """Add the next segment's array, and drop that of the segment which leaves the window."""
+        self._oldest = _replace_oldest(self._ring, self._oldest, self._added_since, sums.ravel())
+
+    def total(self) -> Floats:
+        """Return the sum over the window, as a new array."""
+        return (self._ring[self._oldest] + self._added_since).reshape(self._shape)
+
+
+@kernel
+def _replace_oldest(ring: Floats, oldest: int, added_since: Floats, sums: Floats) -> int:
+    """Put `sums` in the oldest slot of a `SlidingSum`, and return the slot that is then the oldest."""
+    for index in range(len(sums)):
+        ring[oldest, index] = sums[index]
+        added_since[index] += sums[index]
+    if oldest + 1 < len(ring):
+        return oldest + 1
+    for slot in range(len(ring) - 2, -1, -1):
+        earlier, later = ring[slot], ring[slot + 1]
+        for index in range(len(sums)):
+            earlier[index] += later[index]
+    added_since[:] = 0.0
+    return 0

@@ -6,7 +6,7 @@ from ..dsp.jit import kernel
 from ..settings import Extraction
 from ..signal import Floats
 from .bands import BANDS_HZ, Bands, band_filters
-from .base import MIN_VARIANCE, Feature, SegmentSums
+from .base import MIN_VARIANCE, Feature, SlidingSum
 
 
 class DifferentialEntropy(Feature):
@@ -19,23 +19,20 @@ class DifferentialEntropy(Feature):
         self.names = [f"de.{band}.{channel}" for band in bands for channel in extraction.channels]
         self._window = extraction.window
         self._filters = band_filters(extraction, bands)
-        self._sums = SegmentSums(extraction, 2, len(self.names))
+        self._sums = SlidingSum(extraction, 2, len(self.names))
 
     def push(self, segment: Floats) -> None:
-        self._filters.sum_powers(segment, self._sums.next_slot())
+        self._sums.add(self._filters.sum_powers(segment))
 
     def value(self) -> Floats:
-        scaled = np.zeros((2, len(self.names)))
-        _scaled_variances(self._sums.ring, self._window, scaled)
-        return 0.5 * np.log(scaled[0])  # NumPy's logarithm is vectorised, and Numba's is not
+        sums = self._sums.total()
+        _to_entropies(sums, self._window)
+        return sums[0]
 
 
 @kernel
-def _scaled_variances(ring: Floats, count: int, out: Floats) -> None:
-    """Write 2 pi e times each signal's variance to ``out[0]``, from its segments' sums and sums of squares."""
-    for segment in range(len(ring)):
-        for power in range(2):
-            for lane in range(out.shape[1]):
-                out[power, lane] += ring[segment, power, lane]
-    for lane in range(out.shape[1]):
-        out[0, lane] = 2 * np.pi * np.e * max(out[1, lane] / count - (out[0, lane] / count) ** 2, MIN_VARIANCE)
+def _to_entropies(sums: Floats, count: int) -> None:
+    """Replace ``sums[0]`` by each signal's entropy, from its sum there and its sum of squares in ``sums[1]``."""
+    for signal in range(sums.shape[1]):
+        variance = max(sums[1, signal] / count - (sums[0, signal] / count) ** 2, MIN_VARIANCE)
+        sums[0, signal] = 0.5 * np.log(2 * np.pi * np.e * variance)

@@ -17,11 +17,11 @@ LENGTHS = st.lists(st.integers(0, 70), min_size=1, max_size=6).filter(sum)
 def test_a_bank_equals_sosfilt_however_the_signal_is_cut(channels, lengths):
     samples = np.random.default_rng(0).normal(0, 20, (sum(lengths), channels))
     expected = np.hstack([signal.sosfilt(cascade, samples, axis=0) for cascade in CASCADES])
-    bank, summing, sums = FilterBank(CASCADES, channels), FilterBank(CASCADES, channels), np.empty((2, 3 * channels))
+    bank, summing = FilterBank(CASCADES, channels), FilterBank(CASCADES, channels)
     cuts = np.cumsum(lengths[:-1], dtype=int)
     for piece, filtered in zip(np.split(samples, cuts), np.split(expected, cuts), strict=True):
         np.testing.assert_allclose(bank(piece), filtered, rtol=0, atol=1e-10)
-        summing.sum_powers(piece, sums)
+        sums = summing.sum_powers(piece)
         np.testing.assert_allclose(sums, [filtered.sum(axis=0), (filtered**2).sum(axis=0)], rtol=1e-10, atol=1e-10)
 
 

@@ -35,11 +35,12 @@ def test_equals_pyriemanns_tangent_vectors(data, hop_s):
 def test_a_power_is_the_matrix_root_of_the_shape():
     extraction = Extraction.of(SignalInfo(128, ("O1", "O2", "Cz")), window_s=1, hop_s=1)
     samples = np.random.default_rng(0).normal(size=(128, 3)) @ np.triu(np.ones((3, 3)))
-    feature = BandCovariance(extraction, {"beta": (14, 30)}, shrinkage=0, power=0.25)
+    feature = BandCovariance(extraction, {"beta": (14, 30)}, shrinkage=0.02, power=0.25)
     feature.push(samples)
     covariance = np.cov(sosfilt(butter(4, (14, 30), "bandpass", fs=128, output="sos"), samples.T), bias=True)
     size = np.trace(covariance) / 3
-    expected = 4 * fractional_matrix_power(covariance / size, 0.25) + (np.log(size) - 4) * np.eye(3)
+    shape = 0.98 * covariance / size + 0.02 * np.eye(3)
+    expected = 4 * fractional_matrix_power(shape, 0.25) + (np.log(size) - 4) * np.eye(3)
     np.testing.assert_allclose(feature.value(), (expected * np.sqrt(2 - np.eye(3)))[np.triu_indices(3)], atol=1e-9)
 
 
@@ -54,3 +55,10 @@ def test_a_baseline_carries_over_an_amplifiers_gain_in_full(power):
     np.testing.assert_allclose(
         feature.baseline_shift(logs[1] - logs[0]), np.tile([1, 0, 0, 1, 0, 1], 5) * np.log(9), atol=1e-9
     )
+
+
+@pytest.mark.parametrize("power", [0, 0.25])
+def test_a_flat_signal_has_the_least_size_and_no_shape(power):
+    feature = BandCovariance(Extraction.of(SignalInfo(128, ("O1", "O2", "Cz")), window_s=1, hop_s=1), power=power)
+    feature.push(np.zeros((128, 3)))
+    np.testing.assert_allclose(feature.value(), np.tile([1, 0, 0, 1, 0, 1], 5) * np.log(1e-12), atol=1e-9)
