@@ -6,6 +6,7 @@ import ssl
 import threading
 from contextlib import aclosing, closing, contextmanager
 from itertools import islice
+from types import SimpleNamespace
 
 import pytest
 from websockets.sync.server import serve
@@ -48,7 +49,10 @@ def scripted(*turns, tls=None):
         requests.append(request)
         connection.turn = turns[min(len(requests), len(turns)) - 1]
         if isinstance(connection.turn, int):
-            return connection.respond(connection.turn, json.dumps({"detail": "the server's reason"}))
+            refusal = connection.respond(connection.turn, json.dumps({"detail": "the server's reason"}))
+            if connection.turn == 429:
+                refusal.headers["Retry-After"] = "7"
+            return refusal
 
     def send(connection):
         for message in connection.turn:
@@ -75,6 +79,15 @@ def test_it_reconnects_and_counts_what_it_missed_also_across_a_restart(take):
     ]
     with scripted(first, 503, 502, resumed, restarted) as (url, _):
         assert list(map(brief, take(len(expected), url))) == expected
+
+
+@pytest.mark.parametrize(("retry_s", "waited_s"), [(100, 7), (3, 3)])
+def test_it_waits_as_long_as_a_429_asks_within_its_own_limit(monkeypatch, retry_s, waited_s):
+    waits = []
+    monkeypatch.setattr(client, "time", SimpleNamespace(monotonic=lambda: 0.0, sleep=waits.append))
+    with scripted(429, [HELLO]) as (url, _), closing(subscribe(url, retry_s=retry_s)) as events:
+        assert (next(events)["detail"], next(events)) == ("HTTP 429: the server's reason", HELLO)
+    assert waits == [pytest.approx(waited_s + 0.2, abs=0.1)]
 
 
 def test_the_token_goes_in_a_header(take):

@@ -1,10 +1,7 @@
 """Who is let in, and how much they may send. Every server here listens on loopback."""
 
 import os
-import shutil
 import socket
-import ssl
-import subprocess
 from contextlib import ExitStack
 
 import httpx
@@ -16,7 +13,7 @@ from emostream.server.config import ListenConfig
 from emostream.server.mqtt.broker import parse_broker
 from emostream.server.toml_file import read_toml
 from emostream.streaming.errors import OptionError
-from support import require
+from support.certificates import self_signed
 from support.service import TIMEOUT_S, eventually, running
 from support.studies import run
 
@@ -176,12 +173,8 @@ def test_a_label_outside_a_json_body_is_refused_and_not_dropped(server):
 
 
 def test_tls_with_a_token_from_the_environment(tmp_path):
-    require(shutil.which("openssl"), "openssl is not installed")
-    make = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key.pem -out cert.pem"
-    names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
-    subprocess.run([*make.split(), *names], cwd=tmp_path, check=True, capture_output=True)
-    trust = ssl.create_default_context(cafile=tmp_path / "cert.pem")
-    options = ("--source", "simulated:epoc", "--tls-cert", "cert.pem", "--tls-key", "key.pem")
+    tls, trust = self_signed(tmp_path)
+    options = ("--source", "simulated:epoc", *tls)
     with running("serve", *options, folder=tmp_path, env=os.environ | {"EMOSTREAM_TOKEN": TOKEN}) as server:
         assert server.get("/api/streams", verify=trust).status_code == 401
         with pytest.raises(httpx.TransportError):
