@@ -23,6 +23,10 @@ class RecordingError(EmostreamError):
     """A recording cannot be read or written."""
 
 
+class DiskFullError(RecordingError):
+    """Writing would leave too little space on a disk."""
+
+
 class SourceError(EmostreamError):
     """A live source is there but cannot be used."""
 

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from ...streaming.errors import DatasetError, OptionError
+from ...streaming.files.space import check_room
 from ...streaming.files.tables import csv_line
 from ...streaming.recordings.readers import open_recording
 from ...streaming.recordings.recorder import Recorder
@@ -166,6 +167,7 @@ class _Merger:
     def store(self, folder: Path, record: Record) -> None:
         """Copy the new files into a wearer's folder, and add the sittings and models to the record being edited."""
         for name, source in self._sources.items():
+            check_room(folder, source.stat().st_size)
             shutil.copyfile(source, folder / name)
         self._merge_into(record)
 

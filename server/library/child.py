@@ -85,7 +85,9 @@ class Child:
 
 def _answer_calls() -> None:
     """Run in the child: answer each call on standard input."""
-    answers = os.fdopen(os.dup(1), "wb")
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # On Windows, SciPy's libraries look at standard input as they load, and hang while a thread is reading it.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # What a parser prints must not mix with the answers.
     warnings.simplefilter("ignore")
     logging.getLogger("emostream").addHandler(logging.NullHandler())
@@ -95,7 +97,7 @@ def _answer_calls() -> None:
     def receive() -> None:
         try:
             while True:
-                calls.put(pickle.load(sys.stdin.buffer))
+                calls.put(pickle.load(requests))
         except EOFError:  # The server has died.
             shutil.rmtree(os.environ["TMPDIR"], ignore_errors=True)
         finally:

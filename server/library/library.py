@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from ...streaming.errors import EmostreamError, RecordingError
+from ...streaming.files.sharing import when_free
 from ..config import ServeConfig
 from ..pipeline.stream import Stream
 from ..wearers.store import WearerStore
@@ -119,7 +121,7 @@ class Library:
                 needed = {part for each in others for part in self.parts(each)}
                 needed |= {each.path for each in others if (known := self.known(each)) and known.summary}
                 for path in (stored.path, *(self.parts(stored) - needed)):
-                    path.unlink(missing_ok=True)
+                    when_free(partial(path.unlink, missing_ok=True))
         except OSError as error:
             raise RecordingError(
                 f"{stored.file} cannot be deleted: {error.strerror}. Check the permissions on the server."
@@ -136,7 +138,7 @@ class Library:
             folder.rename(scratch.path / "deleted")
         except OSError:
             if folder.exists():
-                shutil.rmtree(folder)
+                when_free(partial(shutil.rmtree, folder))
         finally:
             scratch.remove()
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from fastapi import HTTPException, Request
 from starlette.requests import ClientDisconnect
 
+from ...streaming.files.space import check_room
 from ..web.deadline import REQUEST_S
 
 UPLOAD_LIMIT = 512 * 2**20
@@ -20,12 +21,14 @@ def check_headers(request: Request) -> None:
 
 
 async def receive_file(request: Request, path: Path) -> None:
-    """Write a request's body to a new file."""
+    """Write a request's body to a new file, unless the disk has too little room for it."""
     size, parts = 0, request.stream()
+    check_room(path, int(request.headers.get("content-length", 0)))
     with path.open("xb") as file:
         try:
             while part := await asyncio.wait_for(anext(parts), REQUEST_S):
                 _check_size(size := size + len(part))
+                check_room(path.parent, len(part))
                 await asyncio.to_thread(file.write, part)
         except ClientDisconnect:
             raise HTTPException(400, "the upload was broken off. Send it again.") from None

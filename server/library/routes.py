@@ -13,7 +13,7 @@ from pydantic import Field
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 from ...streaming.columns.overrides import SignalOverrides
-from ...streaming.errors import EmostreamError
+from ...streaming.errors import DiskFullError, EmostreamError
 from ...streaming.recordings.describe import Event, describe_events
 from ...streaming.recordings.readers import RECORDING_SUFFIXES
 from ..config import ServeConfig
@@ -307,11 +307,12 @@ def _scratch(library: Library, *, keep: bool = False) -> Iterator[Scratch]:
 
 @contextmanager
 def _client_errors(stored: Stored | None = None) -> Iterator[None]:
-    """Answer 422 for a recording that cannot be used, and 507 for a failing disk, with no path of the server."""
+    """Answer 422 for an unusable recording, and 507 for a full or failing disk, with no path of the server."""
     try:
         yield
     except EmostreamError as error:
-        raise HTTPException(422, stored.explain(error) if stored else for_client(str(error))) from None
+        status = 507 if isinstance(error, DiskFullError) else 422
+        raise HTTPException(status, stored.explain(error) if stored else for_client(str(error))) from None
     except OSError as error:
         raise HTTPException(
             507, f"the server cannot store the file: {error.strerror}. Check its data folder's space and permissions."

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal
 
 from ...streaming.errors import EmostreamError, RecordingError
+from ...streaming.files.space import check_room
 from .reading import open_stored
 from .stored import Stored, as_text, for_client
 
@@ -56,6 +57,7 @@ def write_zip(files: Sequence[Path], folder: Path, output: Path) -> None:
     """Pack the files of one recording, under their paths within `folder`."""
     _give_way()
     with _without_paths(), zipfile.ZipFile(output, "w", strict_timestamps=False) as archive:
+        check_room(output, sum(path.stat().st_size for path in files))
         for path in files:
             archive.write(path, as_text(path.relative_to(folder).as_posix()))
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...streaming.errors import RecordingError, errors_from
 from ...streaming.files.archives import open_archive, unpack
+from ...streaming.files.space import check_room
 from ...streaming.files.writing import open_atomically
 from .record import RECORD_NAME, STORED_FILE
 from .selection import manifest_bytes, select
@@ -39,6 +40,7 @@ def export_wearer(wearer: Wearer, path: Path) -> None:
             archive.writestr("all-trials.csv", manifest_bytes(everything))
         for name, source in files.items():
             try:
+                check_room(path, source.stat().st_size)
                 archive.write(source, name)
             except FileNotFoundError:
                 wearer.read()  # which raises if they have just been forgotten

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 from importlib import metadata
-from typing import Annotated, Literal, NotRequired
+from typing import Annotated, Any, Literal, NotRequired
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, WebSocket, WebSocketDisconnect
 from fastapi.exceptions import RequestValidationError
@@ -14,7 +14,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.requests import HTTPConnection
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
-from ...streaming.errors import EmostreamError, respell
+from ...streaming.errors import DiskFullError, EmostreamError, respell
 from ..access import Access
 from ..hub import Hub, Subscription
 from ..messages import DEFAULT_TYPES, TYPES, State, StreamInfo
@@ -46,6 +46,15 @@ another origin or host or for what the read token may not do, 404 for an unknown
 An address that has sent too many wrong tokens or control requests gets 429, with the seconds to wait in `Retry-After`.
 
 Ignore fields and types of message that you do not know. A later release may add some."""
+_REFUSALS: dict[int | str, dict[str, Any]] = {
+    403: {"model": Refusal, "description": "Another origin or host, or the read token where the full one is needed."},
+    429: {
+        "model": Refusal,
+        "description": "Too many wrong tokens or control requests from this address.",
+        "headers": {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}},
+    },
+    "default": {"model": Refusal, "description": "A refusal, with a status from 400."},
+}
 _TYPES_HELP = f"Any of {', '.join(sorted(TYPES))}, with commas between."
 
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
@@ -99,7 +108,7 @@ def create_app(
         lifespan=lifespan,
         docs_url=None,
         redoc_url=None,
-        responses={"default": {"model": Refusal, "description": "A refusal, with a status from 400."}},
+        responses=_REFUSALS,
     )
     app.add_middleware(Guard, access=access)
     if access.origins:
@@ -113,8 +122,9 @@ def create_app(
 
     @app.exception_handler(EmostreamError)
     async def on_emostream_error(_: Request, error: EmostreamError) -> Response:
-        """Answer 409 with the error's text, in the terms of the routes."""
-        return json_response({"detail": respell(str(error), SETTING_NAMES)}, 409)
+        """Answer 409, or 507 for a full disk, with the error's text in the terms of the routes."""
+        status = 507 if isinstance(error, DiskFullError) else 409
+        return json_response({"detail": respell(str(error), SETTING_NAMES)}, status)
 
     @app.exception_handler(RequestValidationError)
     async def on_invalid_request(_: Request, error: RequestValidationError) -> Response:

@@ -10,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
 from ..errors import RecordingError
+from .space import check_room
 
 ARCHIVE_SUFFIXES = (".zip", ".gz", ".xdfz")
 MAX_UNPACKED_BYTES = 4 * 2**30
@@ -56,6 +57,7 @@ def unpack(archive: Path, members: Members, folder: Path) -> None:
                     raise RecordingError(
                         f"it unpacks to over {limit >> 20:,} MB, the limit for an archive of its size. {_UNPACK_IT}"
                     )
+                check_room(folder, len(block))
                 target.write(block)
 
 

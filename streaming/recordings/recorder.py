@@ -138,7 +138,7 @@ class Recorder:
     def close(self) -> None:
         """Finish the file. Closing again, or after a failure, does nothing."""
         if not self._file.closed:
-            self._flush()
+            self._queue_pending()
             self._file.close()
 
     def _position_of(self, t: float) -> float:
@@ -194,11 +194,15 @@ class Recorder:
                 self._file.add_rows(kind, times_s[start : start + step], rows[start : start + step])
 
     def _flush(self) -> None:
-        """Write everything that is queued to the file. Notes wait for the first sample, which fixes their times."""
+        """Write everything so far to the file."""
+        self._queue_pending()
+        self._file.flush()
+
+    def _queue_pending(self) -> None:
+        """Queue the pending samples and notes. Notes wait for the first sample, which fixes their times."""
         self._add_latest("EEG", self._pending_samples)
         self._add_latest(TIMESTAMPS, self._pending_timestamps)
         if self._length:
             notes, self._pending_notes = self._pending_notes, []
             for note in notes:
                 self._add_note(replace(note, position_s=self._position_of(note.position_s)))
-        self._file.flush()

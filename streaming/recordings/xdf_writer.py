@@ -11,9 +11,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..errors import RecordingError
+from ..errors import DiskFullError, RecordingError, errors_from
+from ..files.space import check_room
 from ..signal import Floats
 from .readers.xdf_file import ChunkTag
+
+_ROOM_TO_START_BYTES = 256 * 1024
 
 
 @dataclass
@@ -29,7 +32,8 @@ class _StreamTotals:
 class XdfWriter:
     """Creates an XDF file, with its folders, and queues chunks until `flush`. A stream is known by its type.
 
-    An existing file is never overwritten. Any method that writes may raise `RecordingError`.
+    An existing file is never overwritten. Any method that writes may raise `RecordingError`. When the disk is nearly
+    full, the file is finished first.
     """
 
     def __init__(self, path: Path) -> None:
@@ -37,6 +41,8 @@ class XdfWriter:
         self._streams: dict[str, _StreamTotals] = {}
         self._pending = bytearray(b"XDF:")
         self._intact_bytes = 0
+        with errors_from(path):
+            check_room(path, _ROOM_TO_START_BYTES)
         try:
             with suppress(FileExistsError):  # If the folder is a file, opening says so.
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -85,14 +91,13 @@ class XdfWriter:
         self._add_samples(kind, [time_s], struct.pack("<BdBI", 8, time_s, 4, len(encoded)) + encoded)
 
     def flush(self) -> None:
-        """Write everything that is queued to the file."""
-        unwritten, self._pending = memoryview(self._pending), bytearray()
-        if self.closed:
-            raise RecordingError(f"{self._path} is closed. Start a new recording.")
-        with self._close_on_failure():
-            while unwritten:
-                unwritten = unwritten[self._file.write(unwritten) :]
-            self._intact_bytes = self._file.tell()
+        """Write everything that is queued to the file. If that leaves the disk nearly full, finish it and raise."""
+        self._write_pending()
+        try:
+            check_room(self._path.parent)
+        except DiskFullError as error:
+            self.close()
+            raise DiskFullError(f"{self._path} ends here, because {error}") from None
 
     def close(self) -> None:
         """Write the streams' footers, and close the file."""
@@ -103,10 +108,19 @@ class XdfWriter:
                 "sample_count": stream.samples,
             }
             self._add_chunk(ChunkTag.STREAM_FOOTER, struct.pack("<I", stream.id) + _info_xml(totals))
-        self.flush()
+        self._write_pending()
         with self._close_on_failure():
             os.fsync(self._file.fileno())
             self._file.close()
+
+    def _write_pending(self) -> None:
+        unwritten, self._pending = memoryview(self._pending), bytearray()
+        if self.closed:
+            raise RecordingError(f"{self._path} is closed. Start a new recording.")
+        with self._close_on_failure():
+            while unwritten:
+                unwritten = unwritten[self._file.write(unwritten) :]
+            self._intact_bytes = self._file.tell()
 
     def _add_samples(self, kind: str, times_s: list[float], content: bytes) -> None:
         """Queue encoded samples as one XDF chunk, and update the stream's totals."""

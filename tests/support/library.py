@@ -21,9 +21,9 @@ def upload(server, name, content, **fields):
     return server.post("/api/recordings", params={"name": name, **fields}, content=content)
 
 
-def zipped(*paths):
+def zipped(*paths, compressed=False):
     content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as archive:
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED) as archive:
         for path in paths:
             archive.write(path, path.name)
     return content.getvalue()

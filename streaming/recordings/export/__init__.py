@@ -4,12 +4,15 @@ from importlib import import_module
 from pathlib import Path
 
 from ...errors import OptionError
+from ...files.space import check_room
 from ...files.writing import create_new
 from ..recording import Recording
 
 # Each module has ``write(recording, path)``, and is imported late because its library is slow to load.
 _WRITERS = {".edf": "edf", ".bdf": "edf", ".fif": "fif", ".csv": "table"}
 EXPORT_SUFFIXES = tuple(_WRITERS)
+_BYTES_PER_VALUE = {".edf": 2, ".bdf": 3, ".fif": 8, ".csv": 20}  # CSV may need 17 digits, a sign, a point and a comma.
+_OTHER_COLUMNS = 2  # for times and markers
 
 
 def export_recording(recording: Recording, path: Path) -> list[Path]:
@@ -23,7 +26,8 @@ def export_recording(recording: Recording, path: Path) -> list[Path]:
     Raises
     ------
     EmostreamError
-        If the suffix is not in `EXPORT_SUFFIXES`, the file exists, or reading or writing fails. Nothing is left behind.
+        If the suffix is not in `EXPORT_SUFFIXES`, the file exists, the disk has too little room, or reading or writing
+        fails. Nothing is left behind.
     """
     check_export_suffix(path)
     try:
@@ -39,4 +43,7 @@ def check_export_suffix(path: Path) -> None:
 
 
 def _write(recording: Recording, path: Path) -> None:
-    import_module(f".{_WRITERS[path.suffix.lower()]}", __name__).write(recording, path)
+    suffix, values = path.suffix.lower(), recording.length * (len(recording.info.channels) + _OTHER_COLUMNS)
+    check_room(path, values * _BYTES_PER_VALUE[suffix])
+    import_module(f".{_WRITERS[suffix]}", __name__).write(recording, path)
+    check_room(path)  # The size was an estimate.
