@@ -15,6 +15,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 from ..streaming.errors import EmostreamError
+from ..streaming.files.privacy import owner_only
 from . import commands
 from .interrupts import quiet_interrupts
 
@@ -46,6 +47,7 @@ def build_app(arguments: Sequence[str] = ()) -> "Typer":
 
     @app.callback()
     def root(
+        context: typer.Context,
         version: Annotated[
             bool, typer.Option("--version", callback=print_version, is_eager=True, help="Print the version and exit.")
         ] = False,
@@ -59,6 +61,8 @@ def build_app(arguments: Sequence[str] = ()) -> "Typer":
             # Show a command's options and examples:
             emostream serve --help
         """
+        if context.invoked_subcommand not in commands.KEEP_UMASK:
+            context.with_resource(owner_only())
 
     requested = [name for name in commands.COMMAND_NAMES if name in arguments[:1]]
     for name in requested or commands.COMMAND_NAMES:

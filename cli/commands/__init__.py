@@ -14,3 +14,5 @@ COMMAND_GROUPS = {
     "Run at scale": ("gateway", "bench"),
 }
 COMMAND_NAMES = tuple(name for names in COMMAND_GROUPS.values() for name in names)
+# These make models, which a service that runs as another user must read. All others create files for their owner alone.
+KEEP_UMASK = ("train", "evaluate", "wrap")
