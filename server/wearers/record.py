@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from ...models.score import Score
+from ...streaming.files.sharing import when_free
 from ...streaming.signal import SignalInfo
 from ..messages import Tally
 from ..toml_file import describe_first_error
@@ -152,7 +153,7 @@ class Record(_Stored):
 def read_record(path: Path) -> Record:
     """Read a record. Raises `WearerError` if it is damaged or too new, and `FileNotFoundError` if it is absent."""
     try:
-        fields = json.loads(path.read_bytes())
+        fields = json.loads(when_free(path.read_bytes))
         if fields["format"] > FORMAT:
             raise WearerError(
                 f"{path} is in wearer format {fields['format']}, and this release reads {FORMAT}. Upgrade emostream."

@@ -11,9 +11,11 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ...streaming.errors import EmostreamError
+from ...streaming.files.sharing import when_free
 from ...streaming.files.writing import write_atomically
 from .errors import UnknownWearer, WearerError
 from .names import clean_name, name_key
@@ -107,7 +109,7 @@ class WearerStore:
             try:
                 with _saving(hidden, record := Record(name=name)):
                     yield hidden, record
-                hidden.rename(hidden.with_name(hidden.name[1:]))
+                when_free(partial(hidden.rename, hidden.with_name(hidden.name[1:])))
             finally:
                 shutil.rmtree(hidden, ignore_errors=True)
 
@@ -121,7 +123,13 @@ class WearerStore:
             if not (folders := self._folders(name)) and not half_erased:
                 raise self._unknown(name)
             for folder in folders:
-                self._erase(folder.rename(folder.with_name(f".{folder.name}")))
+                try:
+                    self._erase(when_free(partial(folder.rename, folder.with_name(f".{folder.name}"))))
+                except PermissionError as error:
+                    raise WearerError(
+                        f"{error.filename} cannot be erased: {error.strerror}. "
+                        "Stop any calibration of this wearer, check the permissions, and forget them again."
+                    ) from None
 
     @contextmanager
     def locked(self, wait_s: float = _LOCK_WAIT_S) -> Iterator[None]:
@@ -149,8 +157,9 @@ class WearerStore:
         with suppress(EmostreamError, FileNotFoundError):
             recordings = read_record(hidden / RECORD_NAME).recordings
         for name in recordings:
-            (self.recordings / name).unlink(missing_ok=True)
-        shutil.rmtree(hidden)
+            # A server that is writing it stops once it sees that the wearer's folder has gone.
+            when_free(partial((self.recordings / name).unlink, missing_ok=True))
+        when_free(partial(shutil.rmtree, hidden))
 
     def _folders(self, name: str | None = None) -> list[Path]:
         """Return everybody's folder, or that of one name."""
@@ -192,4 +201,4 @@ def _saving(folder: Path, record: Record) -> Iterator[None]:
     finally:
         for path in folder.iterdir():
             if _OUR_FILE.fullmatch(path.name) and path.name not in listed:
-                path.unlink()
+                when_free(path.unlink)

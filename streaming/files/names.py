@@ -1,6 +1,9 @@
-"""Finds names that are not in use, for files and for streams."""
+"""Finds names that are not in use, for files and for streams, and quotes names for a command line."""
 
 import os
+import shlex
+import subprocess
+import sys
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
@@ -15,3 +18,9 @@ def free_name(wanted: str, is_taken: Callable[[str], bool]) -> str:
 def next_free_path(path: Path) -> Path:
     """Return `path` if nothing is there, or else the same path with a number after its stem."""
     return path.with_stem(free_name(path.stem, lambda stem: os.path.lexists(path.with_stem(stem))))
+
+
+def command_line(*arguments: str | Path) -> str:
+    """Return arguments as the user would type them. Windows' command prompt knows only double quotes."""
+    words = map(str, arguments)
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
