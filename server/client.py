@@ -11,14 +11,14 @@ import ssl
 import sys
 import time
 from collections.abc import AsyncGenerator, Generator, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 from urllib.parse import parse_qsl, urlencode, urlsplit, urlunsplit
 
 from websockets.asyncio.client import connect as connect_async
 from websockets.exceptions import InvalidStatus, WebSocketException
-from websockets.sync.client import connect
+from websockets.sync.client import ClientConnection, connect
 
 from ..streaming.errors import EmostreamError
 from .access import is_loopback
@@ -27,6 +27,7 @@ from .messages import PROTOCOL, TYPES, Message
 __all__ = ["ClientError", "Disconnected", "Event", "Missed", "subscribe", "subscribe_async"]
 
 DEFAULT_URL = "http://127.0.0.1:8765"
+_WAKE_S = 0.5
 _SCHEMES = {"http": "ws", "ws": "ws", "https": "wss", "wss": "wss"}
 _FIRST_DELAY_S, _LONGEST_DELAY_S = 0.25, 2.0
 _LONGEST_RETRY_AFTER_S = 60.0
@@ -156,7 +157,7 @@ def _events(session: "_Session") -> Generator[Event, None, None]:
                 socket = stack.enter_context(connect(session.url, **session.options))
                 try:
                     while True:
-                        yield from session.parse(socket.recv())
+                        yield from session.parse(_receive(socket))
                 finally:
                     if sys.is_finalizing():  # Closing would wait for ever for a thread that no longer runs.
                         stack.pop_all()
@@ -164,6 +165,13 @@ def _events(session: "_Session") -> Generator[Event, None, None]:
             events, delay_s = session.handle_failure(error)
         yield from events
         time.sleep(delay_s)
+
+
+def _receive(socket: ClientConnection) -> str | bytes:
+    """Wait for the next message, in steps, because on Windows Ctrl-C cannot interrupt a wait."""
+    while True:
+        with suppress(TimeoutError):
+            return socket.recv(_WAKE_S)
 
 
 async def _events_async(session: "_Session") -> AsyncGenerator[Event, None]:

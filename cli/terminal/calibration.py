@@ -25,6 +25,7 @@ from ...streaming.sources import Source
 from .sounds import chime
 
 _WIDTH = 78
+_WAKE_S = 0.2
 _ANSWERS: dict[str, messages.Answer] = {
     **dict.fromkeys(("", "y", "yes", "f", "felt"), "felt"),
     **dict.fromkeys(("r", "repeat", "n", "no"), "repeat"),
@@ -54,7 +55,7 @@ def calibrate_in_terminal(
     stream.start()
     try:
         shown = None
-        while (state := states.get())["phase"] not in ENDINGS:
+        while (state := _next_state(states))["phase"] not in ENDINGS:
             if shown and any(state.get(key) != shown.get(key) for key in ("trials", "note", "warning")):
                 _announce(calibration.plan)  # The headset is not the one that they wore last.
             _show(state, shown, calibration.plan.design)
@@ -83,6 +84,13 @@ def print_result(state: messages.Calibration, output: Path | None) -> None:
     if output:
         print(f"Wrote {output}.")
     print(result["verdict"], *(f"- {tip}" for tip in result["advice"]), sep="\n")
+
+
+def _next_state(states: queue.SimpleQueue[messages.Calibration]) -> messages.Calibration:
+    """Wait for the next state, in steps, because on Windows Ctrl-C cannot interrupt a wait."""
+    while True:
+        with suppress(queue.Empty):
+            return states.get(timeout=_WAKE_S)
 
 
 def _introduce(plan: Plan) -> None:

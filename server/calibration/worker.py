@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable
@@ -38,7 +39,8 @@ def fit_in_worker(fit: Fit, job: FitJob, cancelled: threading.Event) -> None:
     """Run `fit` on the job in a new process, and wait until the model is written or `cancelled` is set."""
     context = multiprocessing.get_context("spawn")  # A fork would copy locks that other threads hold.
     answers, sender = context.Pipe(duplex=False)
-    process = context.Process(target=_work, args=(fit, job, sender), daemon=True)
+    # As bytes, so that the worker ignores Ctrl-C before it imports what they name, which takes seconds.
+    process = context.Process(target=_work, args=(pickle.dumps((fit, job)), sender), daemon=True)
     with answers:
         with sender:
             process.start()
@@ -57,10 +59,11 @@ def fit_in_worker(fit: Fit, job: FitJob, cancelled: threading.Event) -> None:
             process.join()
 
 
-def _work(fit: Fit, job: FitJob, answer: Connection) -> None:
+def _work(pickled: bytes, answer: Connection) -> None:
     """Run in the worker: fit, and send back an error's text, or an empty one on success."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to deal with.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    fit, job = pickle.loads(pickled)
     try:
         fit(job)
         answer.send("")
