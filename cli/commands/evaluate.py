@@ -2,13 +2,13 @@
 
 import json
 import logging
-import shlex
 import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from ...streaming.errors import OptionError
+from ...streaming.files.names import command_line
 from ..options import common, training
 from ..options.groups import OptionGroup
 
@@ -159,4 +159,4 @@ def command(
     if report:
         from ...training.evaluation.report import write_report
 
-        write_report(report, request, protocol, evaluations, shlex.join(["emostream", *sys.argv[1:]]))
+        write_report(report, request, protocol, evaluations, command_line("emostream", *sys.argv[1:]))

@@ -1,7 +1,6 @@
 """Runs one calibration of one stream, from the contact check to the live model, for the terminal or a route."""
 
 import logging
-import shlex
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from ...models.model import Model
 from ...streaming.errors import EmostreamError, OptionError, SourceError, respell
+from ...streaming.files.names import command_line
 from ...streaming.signal import Chunk, SignalInfo
 from ...streaming.sources.acquisition import Item, Status
 from .. import messages
@@ -187,7 +187,7 @@ class Calibration:
         """Return how the saved trials can still be fitted on."""
         if isinstance(self._destination, WearerDestination):
             return self._destination.fate_of_trials()
-        command = shlex.join(["emostream", "train", str(manifest), "--recipe", RECIPE, "-o", "me.onnx"])
+        command = command_line("emostream", "train", manifest, "--recipe", RECIPE, "-o", "me.onnx")
         return f"To fit on them: {command}"
 
     def _publish(self, phase: messages.Phase, detail: str, result: messages.CalibrationResult | None = None) -> None:

@@ -1,12 +1,12 @@
 """Where a calibration's trials and model go, and how the model is fitted, for a wearer with no name."""
 
-import shlex
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...models.model import Model
 from ...streaming.errors import DatasetError
+from ...streaming.files.names import command_line
 from ...streaming.signal import SignalInfo
 from .. import messages
 from .session import Design
@@ -75,7 +75,7 @@ class Destination:
             pick=pick if dropped and not self.population else None,
             resting_label=resting if resting in saved.counts else None,
         )
-        detail = f"Next time, serve it with --model {shlex.quote(str(self.model))}"
+        detail = f"Next time, serve it with --model {command_line(self.model)}"
         return Outcome(self.model, saved.counts, detail) if run(job) else None
 
 
