@@ -17,6 +17,7 @@ from websockets.frames import Frame, Opcode
 from websockets.server import ServerProtocol
 
 from . import deadline
+from .event_loop import LOOP
 
 MAX_MESSAGE_BYTES = 4096
 PUSH_PATH = "/ws/push/"
@@ -36,6 +37,7 @@ def run_uvicorn(
     """
     config = uvicorn.Config(
         app,
+        loop=LOOP,
         ws=_SubscriberProtocol,
         ws_max_size=MAX_MESSAGE_BYTES,
         ws_per_message_deflate=False,  # which would compress each message again for each subscriber
