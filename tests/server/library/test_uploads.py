@@ -1,5 +1,6 @@
 """Uploads to a real server: what is kept, what is refused, and that a refusal leaves nothing."""
 
+import os
 import shutil
 import signal
 import socket
@@ -142,7 +143,8 @@ def test_a_name_may_choose_among_the_recordings_of_a_zip(server, tmp_path):
 
 def test_a_full_disk_and_a_killed_server_leave_nothing_and_the_token_comes_first(tmp_path, edf):
     full = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (50_000, -1))"
-    with serving_library(tmp_path, prelude=full) as server:
+    # Under that limit Python would cache bytecode that is cut off, and later imports would fail on it.
+    with serving_library(tmp_path, prelude=full, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}) as server:
         assert "cannot store" in refusal(server, upload(server, "a.edf", edf), 507)
         assert everything_in(tmp_path / "data") == []
         with half_sent(server, LIMIT):
