@@ -67,7 +67,7 @@ class Stream:
         self.wearer_notice = ""
         """Why the wearer's model is not served, if it is not. Set this and `wearer` within `one_status`."""
         self._status_held = False
-        self._acquisition = Acquisition(source)
+        self._acquisition = Acquisition(source, consumer_reads=True)
         self._stopping = threading.Event()
         self._inference = Inference(name, hub, self._acquisition, recording, self._stopping, min_confidence, clock)
         self._recording = recording
@@ -130,10 +130,11 @@ class Stream:
     def stop(self, *, wait: bool = True) -> None:
         """Stop the stream and finish its recording. To stop many at once, call each without `wait` first."""
         self._stopping.set()
-        self._acquisition.stop(wait=wait)
+        self._acquisition.stop(wait=False)
         if wait:
             if self._thread.is_alive():
                 self._thread.join(_STOP_WAIT_S)
+            self._acquisition.stop(wait=not self._thread.is_alive())  # A source that hangs gets no second wait.
             with self.lock:
                 self._recording.stop()
 

@@ -1,7 +1,9 @@
-"""Moves a source's samples into a bounded buffer on a thread of its own, and keeps the source connected."""
+"""Moves a source's samples into a bounded buffer, and keeps the source connected."""
 
+import math
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ..errors import EmostreamError, SourceAbsent
@@ -22,6 +24,8 @@ _SILENCE_S = 2.0
 _GRACE_S = 0.6
 _DROP_NOTICE_S = 10.0
 _STOP_WAIT_S = 5.0
+# Our own thread looks this often for a consumer who has been busy this long, and then reads in its place for a while.
+_LOOK_EVERY_S, _BUSY_S, _RELIEF_S = 0.2, 0.05, 10.0
 
 
 @dataclass(frozen=True)
@@ -41,9 +45,12 @@ class Acquisition:
     `take` returns everything that happened, in order. A `SignalInfo` starts each connection, and the first `Chunk` of
     a later one has a gap. A `Status` comes only on a change. A `Marker`'s onset is in seconds of signal since the very
     first sample, dropped ones included.
+
+    If the `consumer_reads`, `take` reads the source itself, which spares waking a second thread for every chunk. Our
+    own thread then reads only a live source whose consumer is slow, so that samples are still taken in as they come.
     """
 
-    def __init__(self, source: Source, buffer_s: float = BUFFER_S) -> None:
+    def __init__(self, source: Source, buffer_s: float = BUFFER_S, *, consumer_reads: bool = False) -> None:
         self.source = source
         self.status = Status("connecting")
         self.received = 0
@@ -59,6 +66,9 @@ class Acquisition:
         self._changed = threading.Condition(threading.Lock())
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"acquire-{source.name}", daemon=True)
+        self._steps, self._stepping = self._keep_connected(), threading.Lock()
+        self._own_thread_until = -math.inf if consumer_reads else math.inf  # until when that thread reads
+        self._busy_since = math.inf  # when the consumer left `take`, if it has
         self._failures = FailureLog()
         self._silent = False
         self._latest = (0.0, 0.0, 0.0)  # `received_s`, when it was reached, and until when more is not yet due
@@ -75,11 +85,20 @@ class Acquisition:
             self._thread.join(_STOP_WAIT_S)
 
     def take(self, timeout_s: float | None = None) -> list[Item]:
-        """Remove and return all buffered items, waiting for the first. Return [] on a timeout or once stopped."""
+        """Remove and return all buffered items, waiting for the first. Return [] on a timeout or once stopped.
+
+        If the consumer reads, there is no timeout, and this may also return [] when the source had nothing.
+        """
+        self._busy_since = math.inf
+        if (own_thread_s := self._own_thread_until - time.monotonic()) <= 0:
+            timeout_s = 0 if self._items or self._step(unless_buffered=True) else None
+        elif own_thread_s < math.inf:
+            timeout_s = own_thread_s
         with self._changed:
             self._changed.wait_for(lambda: self._items or self._stopping.is_set(), timeout_s)
             items, self._items, self.backlog_s = self._items, [], 0.0
             self._changed.notify_all()
+        self._busy_since = time.monotonic()
         return [item for item, _ in items]
 
     def onset_s(self, age_s: float = 0.0) -> float:
@@ -88,12 +107,33 @@ class Acquisition:
         return max(0.0, received_s + min(time.monotonic() - age_s, covered_until) - heard_at)
 
     def _run(self) -> None:
-        """Open, read and close the source, retrying after each failure, until it ends or `stop` is called."""
+        """Read the source whenever the consumer does not, and see that it is closed after `stop`."""
+        while True:
+            now = time.monotonic()
+            if self.source.live and now > self._busy_since + _BUSY_S:
+                self._own_thread_until = max(self._own_thread_until, now + _RELIEF_S)
+            if now < self._own_thread_until or self._stopping.is_set():
+                self._wait_for_room()
+                if not self._step():
+                    return
+            else:
+                self._stopping.wait(_LOOK_EVERY_S if self.source.live else None)
+
+    def _step(self, *, unless_buffered: bool = False) -> bool:
+        """Take the next step of `_keep_connected` on the calling thread. Return False once there are no more."""
+        with self._stepping:
+            return bool(unless_buffered and self._items) or next(self._steps, False) is None
+
+    def _keep_connected(self) -> Iterator[None]:
+        """Open, read and close the source, retrying after each failure, until it ends or `stop` is called.
+
+        It yields before anything that may wait, so that a consumer who reads is not kept from what is buffered.
+        """
         while not self._stopping.is_set() and self.status.state != "ended":
             started = time.monotonic()
             try:
                 try:
-                    self._read_connection(self.source.open())
+                    yield from self._read_connection(self.source.open())
                 finally:
                     self.source.close()
             except SourceAbsent as error:
@@ -104,10 +144,11 @@ class Acquisition:
                 self._failures.failed(f"{self.source.name}: the source failed, and will be tried again.", error)
                 self._set_status("error", f"the source failed unexpectedly ({error!r}). The log has the details.")
             if self.status.state != "ended":
+                yield
                 self._stopping.wait(started + _RETRY_S - time.monotonic())
         self.source.release()
 
-    def _read_connection(self, info: SignalInfo) -> None:
+    def _read_connection(self, info: SignalInfo) -> Iterator[None]:
         """Buffer one connection's samples and markers, and report its stalls, overflows and a wrong rate."""
         source, rate_hz = self.source, info.rate_hz
         first, first_s = self.received, self.received_s
@@ -119,7 +160,10 @@ class Acquisition:
         if self.status.state != "error" and not self._silent:  # Otherwise samples must show that the fault is over.
             self._set_status("live")
 
-        while self._wait_for_room():
+        while True:
+            yield
+            if self._stopping.is_set():
+                return
             items = source.read()
             if items is None:
                 self._set_status("ended")
@@ -163,14 +207,14 @@ class Acquisition:
             if source.live and silence.is_time_to_check(now):
                 self._silent = True
                 self._set_status("stalled", f"no samples for {_SILENCE_S:.1f} s")
+                yield
                 source.check(now - silence.since)
 
-    def _wait_for_room(self) -> bool:
-        """Wait for room in the buffer, unless the source is live. Return False once `stop` has been called."""
+    def _wait_for_room(self) -> None:
+        """Wait for room in the buffer or for `stop`, unless the source is live."""
         if not self.source.live and self.backlog_s >= _READ_AHEAD_S:
             with self._changed:
                 self._changed.wait_for(lambda: self.backlog_s < _READ_AHEAD_S or self._stopping.is_set())
-        return not self._stopping.is_set()
 
     def _set_status(self, state: State, detail: str = "") -> None:
         """Set `status` and buffer it, if it has changed."""

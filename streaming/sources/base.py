@@ -40,8 +40,8 @@ class Source(ABC):
     """Base class of a source of EEG samples, such as a headset, a recording or a simulation.
 
     A subclass sets `name` and `live`, and implements `open` and `read`. Its constructor checks the address, and does
-    not wait for a device. One thread then calls `open`, `read` repeatedly, and `close`, and starts again after a
-    failure.
+    not wait for a device. It is then called to `open`, to `read` repeatedly and to `close`, and again after a
+    failure. The calls never overlap, but may come from different threads.
 
     Attributes
     ----------

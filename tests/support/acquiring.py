@@ -58,11 +58,11 @@ class Taken:
 
 
 @contextmanager
-def acquiring(source, *, speed=1.0, loop=False, buffer_s=120.0, **overrides):
+def acquiring(source, *, speed=1.0, loop=False, buffer_s=120.0, consumer_reads=False, **overrides):
     """Acquire from a source or an address."""
     if isinstance(source, str):
         source = make_source(source, SourceOptions(SignalOverrides(**overrides), speed, loop))
-    acquisition = Acquisition(source, buffer_s)
+    acquisition = Acquisition(source, buffer_s, consumer_reads=consumer_reads)
     acquisition.start()
     try:
         yield Taken(acquisition=acquisition)

@@ -1,5 +1,6 @@
 import queue
 import threading
+import time
 from itertools import pairwise
 
 import numpy as np
@@ -17,6 +18,7 @@ from support.acquiring import acquiring
 from support.service import eventually
 
 SLOW, FAST = SignalInfo(100, ("O1",)), SignalInfo(200, ("O2",))
+either_reader = pytest.mark.parametrize("consumer_reads", [False, True])
 
 
 class Scripted(Source):
@@ -26,7 +28,7 @@ class Scripted(Source):
 
     def __init__(self, *steps):
         self.steps = queue.Queue()
-        self.closes = 0
+        self.closes, self.readers = 0, []
         for step in steps:
             self.steps.put(step)
 
@@ -40,6 +42,7 @@ class Scripted(Source):
             return []
         if isinstance(step, Exception):
             raise step
+        self.readers.append(threading.current_thread())
         return step
 
     def close(self):
@@ -55,13 +58,14 @@ def quick_retries(monkeypatch):
     monkeypatch.setattr(acquisition_module, "_RETRY_S", 0.001)
 
 
-def test_states_follow_the_source_and_come_only_on_change(caplog):
+@either_reader
+def test_states_follow_the_source_and_come_only_on_change(caplog, consumer_reads):
     absent = SourceAbsent("not there")
     source = Scripted(
         *(absent, absent, SourceError("unfit"), SLOW, [counting(0, 5)]),
         *(absent, absent, KeyError("bug"), KeyError("bug"), SLOW, [counting(5, 9)], None),
     )
-    with acquiring(source) as taken:
+    with acquiring(source, consumer_reads=consumer_reads) as taken:
         taken.until_status("ended")
     states = ["connecting", "error", "live", "stalled", "error", "live", "ended"]
     assert [status.state for status in taken.statuses] == states
@@ -106,6 +110,38 @@ def test_a_slow_consumer_loses_the_oldest_samples_and_each_is_accounted_for(conn
     assert any("dropped" in status.detail for status in taken.statuses) == (taken.count < sum(totals))
 
 
+def test_a_live_source_is_read_for_a_busy_consumer_and_then_handed_back(monkeypatch):
+    monkeypatch.setattr(acquisition_module, "_RELIEF_S", 0.3)
+    source = Scripted(SLOW)
+    with acquiring(source, consumer_reads=True) as taken:
+        taken.until_status("live")
+        source.steps.put([counting(0, 1)])
+        eventually(lambda: taken.acquisition.received == 1)  # while the consumer is away
+        assert source.readers[-1] is not threading.current_thread()
+        for count in range(2, 10_000):
+            source.steps.put([counting(count - 1, count)])
+            taken.until_count(count)
+            if source.readers[-1] is threading.current_thread():
+                break
+            time.sleep(0.005)
+    assert source.readers[-1] is threading.current_thread()
+    assert taken.samples.ravel().tolist() == list(range(count))
+
+
+def test_no_sample_is_lost_or_reordered_however_often_the_reader_changes(monkeypatch):
+    for name, seconds in (("_LOOK_EVERY_S", 0.0005), ("_BUSY_S", 0.0005), ("_RELIEF_S", 0.001)):
+        monkeypatch.setattr(acquisition_module, name, seconds)
+    source, random = Scripted(SLOW), np.random.default_rng(0)
+    with acquiring(source, consumer_reads=True) as taken:
+        for count in range(3, 600, 3):
+            for start in range(count - 3, count):
+                source.steps.put([counting(start, start + 1)])
+            time.sleep(random.choice([0, 0.002]))
+            taken.until_count(count)
+    assert taken.samples.ravel().tolist() == list(range(count))
+    assert (taken.gaps, source.closes) == ([], 1)
+
+
 def test_a_simulation_waits_for_its_consumer():
     with acquiring("simulated:muse", speed=0) as taken:
         for _ in range(20):
@@ -115,9 +151,10 @@ def test_a_simulation_waits_for_its_consumer():
     assert not taken.gaps
 
 
-def test_stopping_frees_the_source_and_a_waiting_consumer():
+@either_reader
+def test_stopping_frees_the_source_and_a_waiting_consumer(consumer_reads):
     source = Scripted(SLOW)
-    with acquiring(source) as taken:
+    with acquiring(source, consumer_reads=consumer_reads) as taken:
         taken.until_status("live")
         consumer = threading.Thread(target=taken.acquisition.take)
         consumer.start()
