@@ -17,17 +17,22 @@ from numba.core.runtime.nrt import rtsys
 _PACKAGE = __name__.partition(".")[0]
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], *, releases_gil: bool = False) -> Callable[..., Any]:
     """Compile a function with Numba at its first call, and cache the result on disk for later launches.
 
     It is compiled again after a change to its own file, or to a kernel, intrinsic or constant that it uses from another
-    of our modules. It releases the GIL, so streams run side by side. NumPy's error model drops the test before each
-    division, which would stop a loop from being vectorised.
+    of our modules. It keeps the GIL, since handing that to another thread takes longer than most kernels do. NumPy's
+    error model drops the test before each division, which would stop a loop from being vectorised.
     """
-    compiled: Any = njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = njit(nogil=releases_gil, error_model="numpy")(function)
     with suppress(RuntimeError, OSError):  # With no source file, or nowhere to write, every launch compiles.
         compiled._cache = _KernelCache(function)
     return compiled
+
+
+def long_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a `kernel` that may run for milliseconds, and so lets other threads run meanwhile."""
+    return kernel(function, releases_gil=True)
 
 
 class _KernelCache(FunctionCache):

@@ -11,7 +11,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from ..dsp.jit import kernel
+from ..dsp.jit import kernel, long_kernel
 from ..dsp.simd import broadcast, load, store
 from ..settings import Extraction
 from ..signal import Floats
@@ -120,7 +120,7 @@ def _merge(fresh: Floats, fresh_order: _Ranks, samples: Floats, order: _Ranks, r
                 times[old + new], values[old + new] = time, bound
 
 
-@kernel
+@long_kernel
 def _entropies(rising: Floats, order: _Ranks, radii: Floats, logarithms: Floats, table: _Ranks, out: Floats) -> None:
     """Write each sorted channel's ApEn to `out`, using `table` as working space."""
     length = order.shape[1]

@@ -96,7 +96,7 @@ def test_a_kernel_is_compiled_again_only_when_something_that_it_uses_changes(pac
     assert compiled == {"other_kernel": 2050, "derived_array": 1e7, "attribute": 32}
     assert launch(package) == (results, {})
 
-    edit(package / "dsp/jit.py", "nogil=True", "nogil=False")
+    edit(package / "dsp/jit.py", "nogil=releases_gil", "nogil=True")
     assert launch(package) == (results, results)
 
 
