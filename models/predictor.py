@@ -1,5 +1,6 @@
 """Turns one stream's samples into predictions."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ from .as_served import AsServed, ServedWindow
 from .baseline import LiveBaseline
 from .model import Model
 from .reference import wearer_reference
-from .smoothing import Smoother, softmax
+from .smoothing import Smoother, window_probabilities
 
 
 @dataclass(frozen=True, slots=True)
@@ -209,12 +210,12 @@ class Predictor:
             return _withheld(seq, window, window.reason or "no_baseline")
         if window.values is None:
             return _withheld(seq, window, window.reason)
-        scores = self.model.scores(self._to_model_input(window.values[None]))[0]
-        if not np.isfinite(scores).all():
+        scores = self.model.scores(self._to_model_input(window.values[None]))[0].tolist()
+        if not all(map(math.isfinite, scores)):
             return _withheld(seq, window, "artefact")
         if self.model.card.smoothing_s:
             self.earlier_scores = self._smoother.earlier_scores(window.index)
-        probabilities = softmax(self._smoother(window.index, scores), self.model.card.temperature).tolist()
+        probabilities = window_probabilities(self._smoother(window.index, scores), self.model.card.temperature)
         if (best := max(probabilities)) < self.min_confidence:
             return _withheld(seq, window, "uncertain")
         classes = self.model.classes

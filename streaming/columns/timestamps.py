@@ -89,8 +89,9 @@ class TimestampLossDetector:
         """Take the next block of timestamps, and return the losses by row of that block."""
         stamps, carried = np.concatenate((self._recent, stamps_s)), len(self._recent)
         found: Skips = {}
-        uneven = ~(np.abs(stamps[1:] - stamps[:-1] - self._spacing_s) <= self._precision_s)
-        for place in (np.flatnonzero(uneven) + 1).tolist():
+        is_even = np.abs(stamps[1:] - stamps[:-1] - self._spacing_s) <= self._precision_s
+        for step in (~is_even).nonzero()[0].tolist():
+            place = step + 1
             if place >= carried:
                 row = place - carried
                 if missing := self._missing_before(stamps[max(place - _MUSE_PACKET, 0) : place + 1], self._count + row):

@@ -62,7 +62,7 @@ class RowDecoder:
         """Decode rows that have just arrived, and hold them for `take`. `block` is their EEG, and may be changed."""
         stamps_s = self._in_seconds(timestamps, now)
         if block.timestamps is not None:
-            block = replace(block, timestamps=stamps_s)
+            block = Chunk(block.samples, block.contact, stamps_s)
         if self._layout.interpolated_column is not None:
             block.samples[rows[:, self._layout.interpolated_column] > 0] = np.nan
         places = np.arange(self._count, self._count + len(rows))

@@ -62,7 +62,7 @@ class Fitted:
                 if stretches[row] != stretch:
                     stretch = stretches[row]
                     smooth.reset()
-                scores[row] = smooth(int(windows.indices[row]), own)
+                scores[row] = smooth(int(windows.indices[row]), own.tolist())
         return scores
 
 
