@@ -1,4 +1,4 @@
-"""Trains the demo's model on the simulated headset."""
+"""Trains a model on the simulated headset, for the demo and the benchmarks."""
 
 from contextlib import closing
 from itertools import product
@@ -10,22 +10,23 @@ from ..streaming.recordings.recorder import Recorder
 from ..streaming.signal import Chunk, SignalInfo
 from ..streaming.sources.simulation import STATES, Simulator
 from .fitting.request import Request
+from .recipes import DEFAULT_RECIPE
 from .train import train
 
-_INFO = SignalInfo(128.0, MONTAGES["epoc"])
+_HEADSET = SignalInfo(128.0, MONTAGES["epoc"])
 _TRIALS = 4
 _TRIAL_S = 20
 
 
-def train_on_simulation(output: Path) -> None:
+def train_on_simulation(output: Path, recipe: str = DEFAULT_RECIPE, info: SignalInfo = _HEADSET) -> None:
     """Record simulated trials and train a model on them. The recordings and manifest go beside `output`."""
     rows = [("file", "label")]
     for seed, (trial, state) in enumerate(product(range(_TRIALS), STATES), 1):
-        simulator = Simulator(_INFO.channels, _INFO.rate_hz, seed)
+        simulator = Simulator(info.channels, info.rate_hz, seed)
         simulator.state = state
-        with closing(Recorder(output.with_name(f"{state}{trial}.xdf"), _INFO)) as recorder:
-            recorder.write(Chunk(simulator.generate(round(_TRIAL_S * _INFO.rate_hz))))
+        with closing(Recorder(output.with_name(f"{state}{trial}.xdf"), info)) as recorder:
+            recorder.write(Chunk(simulator.generate(round(_TRIAL_S * info.rate_hz))))
         rows.append((recorder.path.name, state))
     manifest = output.with_name("simulated.csv")
     manifest.write_text("".join(map(csv_line, rows)), encoding="utf-8")
-    train(Request(str(manifest)), output)
+    train(Request(str(manifest), (recipe,)), output)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
+from pathlib import Path
 
 import psutil
 
@@ -76,9 +77,9 @@ def run_server(workbench: Workbench, module: str, *arguments: object) -> Iterato
 
 
 @contextmanager
-def run_emostream_serve(workbench: Workbench, *arguments: object) -> Iterator[ChildProcess]:
-    """Run ``emostream serve`` with the workbench's model, and wait until it answers."""
-    with run_server(workbench, "emostream", "serve", "--model", workbench.model, *arguments) as child:
+def run_emostream_serve(workbench: Workbench, *arguments: object, model: Path | None = None) -> Iterator[ChildProcess]:
+    """Run ``emostream serve`` with this model or the workbench's usual one, and wait until it answers."""
+    with run_server(workbench, "emostream", "serve", "--model", model or workbench.model(), *arguments) as child:
         yield child
 
 

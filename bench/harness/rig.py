@@ -84,7 +84,7 @@ def open_rig(workbench: Workbench, side: Side, clients: ClientGroup) -> Iterator
     if side == "emostream":
         starting = run_emostream_serve(workbench, "--source", f"lsl:{sender.name}")
     else:
-        model = ("--model", workbench.model) if side == "mne-lsl" else ()
+        model = ("--model", workbench.model()) if side == "mne-lsl" else ()
         starting = run_server(workbench, f"{__package__}.peers", sender.name, *model)
     with starting as child:
         if not sender.outlet.wait_for_consumers(TIMEOUT_S):

@@ -1,4 +1,4 @@
-"""What measures share: a scratch folder, a model, and an environment that keeps LSL on this machine."""
+"""What measures share: a scratch folder, models, and an environment that keeps LSL on this machine."""
 
 import os
 import tempfile
@@ -26,26 +26,27 @@ class BenchError(EmostreamError):
 
 
 class Workbench:
-    """A scratch folder for one run, with a model and an environment that are made on first use."""
+    """A scratch folder for one run, with models and an environment that are made on first use."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    @cached_property
-    def model(self) -> Path:
-        """The path of a `de-lda-svm` model for `HEADSET`, trained as in the demo."""
+    def model(self, recipe: str = "de-lda-svm", info: SignalInfo = HEADSET) -> Path:
+        """Return the path of a model of this recipe for this signal, trained as in the demo."""
         from ...training.demo import train_on_simulation
 
-        path = self.folder / "model.onnx"
-        train_on_simulation(path)
+        path = self.folder / f"{recipe}-{len(info.channels)}" / "model.onnx"
+        if not path.exists():
+            path.parent.mkdir()
+            train_on_simulation(path, recipe, info)
         return path
 
     @cached_property
     def environment(self) -> dict[str, str]:
-        """The environment variables for child processes, which override the user's own LSL settings and token."""
+        """The environment variables for child processes, which override the user's own LSL settings and tokens."""
         settings = self.folder / "lsl.cfg"
         settings.write_text(lsl_config_text("machine"), encoding="utf-8")
-        return os.environ | {"LSLAPICFG": str(settings), "EMOSTREAM_TOKEN": ""}
+        return os.environ | {"LSLAPICFG": str(settings), "EMOSTREAM_TOKEN": "", "EMOSTREAM_READ_TOKEN": ""}
 
 
 @contextmanager

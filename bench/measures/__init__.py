@@ -17,6 +17,7 @@ from ..harness.workbench import BenchError, Workbench, open_workbench
 _MEASURES = {
     "features": ("features.all_features", ("antropy",)),
     "de": ("features.de_alone", ()),
+    "auto": ("auto.measure", ("pyriemann",)),
     "alexnet": ("alexnet.measure", ("torch",)),
     "latency": ("latency.against_relay", ("psutil",)),
     "mne-lsl": ("latency.against_mne_lsl", ("psutil", "mne_lsl")),

@@ -52,7 +52,7 @@ def measure(workbench: Workbench, hours: float = 24) -> Iterator[Result]:
     yield Result(f"Resident memory {after}", "MB", late.memory_mb, early.memory_mb, against, 1.02, note)
     yield Result("Threads", "", late.threads, early.threads, against, 1)
     yield Result("Open files", "", late.files, early.files, against, 1)
-    yield Result("Drift in log probability from a fresh start", "", drift(Model(workbench.model), last), limit=1e-4)
+    yield Result("Drift in log probability from a fresh start", "", drift(Model(workbench.model()), last), limit=1e-4)
 
 
 def drift(model: Model, served: Message) -> float:

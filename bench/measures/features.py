@@ -1,10 +1,8 @@
 """Measures the CPU time of computing one window's features."""
 
 import logging
-import time
-from collections.abc import Callable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterator, Sized
 from contextlib import closing
-from statistics import median
 
 import numpy as np
 
@@ -19,9 +17,10 @@ from ...streaming.recordings.recorder import Recorder
 from ...streaming.settings import Extraction
 from ...streaming.signal import Chunk, Floats, SignalInfo
 from ...streaming.sources.simulation import Simulator
+from ..harness.comparing import check_agreement, cpu_ms_per_item
 from ..harness.references import Reference
 from ..harness.result import Result
-from ..harness.workbench import CAP, HEADSET, BenchError, Workbench, describe_signal
+from ..harness.workbench import CAP, HEADSET, Workbench, describe_signal
 
 _OURS = "emostream"
 
@@ -51,11 +50,11 @@ def all_features(workbench: Workbench, seconds: float = 60, spacing: int = 25, r
     # DE is left out of the comparison, because our live filters cannot be zero-phase.
     after_de = len(BANDS_HZ) * len(CAP.channels)
     printed = np.loadtxt(ours()[::spacing], delimiter=",", ndmin=2)[:, 1:]
-    agreement = _check_agreement(printed[:, after_de:], np.array(baseline())[:, after_de:])
+    agreement = check_agreement(printed[:, after_de:], np.array(baseline())[:, after_de:])
     against = "sosfiltfilt and antropy"
-    cost = _cpu_ms_per_item({_OURS: ours, against: baseline}, rounds)
+    cost = cpu_ms_per_item({_OURS: ours, against: baseline}, rounds)
     what = f"CPU per window of DE, ApEn and Hjorth, {describe_signal(CAP)}"
-    yield Result(what, "ms", cost[_OURS], cost[against], against, 1 / 80, f"ApEn and Hjorth {agreement}")
+    yield Result(what, "ms", cost[_OURS], cost[against], against, 1 / 100, f"ApEn and Hjorth {agreement}")
 
 
 def de_alone(_: Workbench, seconds: float = 120, rounds: int = 15) -> Iterator[Result]:
@@ -90,34 +89,12 @@ def _time_de(info: SignalInfo, seconds: float, rounds: int) -> Result:
         sides["BrainFlow's band powers"] = lambda: [reference.brainflow_powers(window) for window in windows]
     except SourceError as error:
         log.warning(str(error))
-    agreement = _check_agreement(np.array(ours()), np.array(stateful()))
-    cost = _cpu_ms_per_item(sides, rounds)
+    agreement = check_agreement(np.array(ours()), np.array(stateful()))
+    cost = cpu_ms_per_item(sides, rounds)
     faster, *slower = sorted(cost.keys() - {_OURS}, key=cost.__getitem__)
     note = "".join(f"{cost[name]:.3g} ms for {name}; " for name in slower) + f"we and sosfilt {agreement}"
     what = f"CPU per window of conditioning and DE, {describe_signal(info)}"
     return Result(what, "ms", cost[_OURS], cost[faster], faster, 1 / 5, note)
-
-
-def _cpu_ms_per_item(sides: Mapping[str, Callable[[], Sized]], rounds: int) -> dict[str, float]:
-    """Return each side's median CPU time for one item of its result, in milliseconds.
-
-    The sides take turns, so that all meet the same disturbances.
-    """
-    costs: dict[str, list[float]] = {name: [] for name in sides}
-    for _ in range(rounds):
-        for name, side in sides.items():
-            started = time.process_time()
-            count = len(side())
-            costs[name].append((time.process_time() - started) * 1000 / count)
-    return {name: median(each) for name, each in costs.items()}
-
-
-def _check_agreement(ours: Floats, theirs: Floats) -> str:
-    """Check that two sets of features agree, and return a phrase that says how closely."""
-    difference = np.max(np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1))
-    if not difference < 1e-8:
-        raise BenchError(f"our features differ from the baseline's by {difference:.2g}. Please report this as a bug.")
-    return f"agree within {difference:.0e}"
 
 
 def _simulate(info: SignalInfo, seconds: float) -> Floats:

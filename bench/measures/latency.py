@@ -28,7 +28,7 @@ def against_relay(workbench: Workbench, windows: int = 400) -> Iterator[Result]:
         (median, p99), (relay_median, relay_p99) = (
             np.percentile(rig.delays_ms(rig.client), (50, 99)).tolist() for rig in (ours, relay)
         )
-    yield Result("Median delay from LSL to a WebSocket client", "ms", median, relay_median, RELAY, 2.5)
+    yield Result("Median delay from LSL to a WebSocket client", "ms", median, relay_median, RELAY, 2)
     yield Result("Its 99th percentile", "ms", p99, relay_p99, RELAY)
 
 

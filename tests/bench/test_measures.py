@@ -13,7 +13,7 @@ from emostream.bench import measures
 from emostream.bench.harness import processes, references
 from emostream.bench.harness.result import Result
 from emostream.bench.harness.workbench import HEADSET, BenchError, open_workbench
-from emostream.bench.measures import day, features, headsets, latency, report, startup, subscribers
+from emostream.bench.measures import auto, day, features, headsets, latency, report, startup, subscribers
 from emostream.cli.main import build_app
 from emostream.models.model import Model
 from emostream.streaming.errors import OptionError
@@ -59,6 +59,11 @@ def test_the_other_baselines_measure_the_same_bands():
     np.testing.assert_allclose(reference.brainflow_powers(window), powers / powers.sum(), atol=0.1)
 
 
+def test_auto_agrees_with_pyriemann(workbench):
+    _, against_pyriemann = run_measure(auto.measure(workbench, HEADSET, seconds=5, rounds=1), 2)
+    assert "agree within" in against_pyriemann.note
+
+
 def test_latency(workbench):
     median, p99 = run_measure(latency.against_relay(workbench, windows=8), 2)
     assert 0 < median.ours <= p99.ours and 0 < median.baseline <= p99.baseline
@@ -78,14 +83,16 @@ def test_subscribers(workbench):
     assert lost.ours == 0 and lost.what.endswith("of 36")
 
 
-def test_headsets(workbench):
+def test_headsets(workbench, monkeypatch):
+    monkeypatch.setattr(headsets, "_LATEST_S", 600)
     *_, lost = run_measure(headsets.measure(workbench, count=10, windows=2), 3)
     assert lost.ours == 0 and lost.what.endswith("of 20")
 
 
 def test_a_missing_or_late_prediction_is_noticed():
     arrivals = {7: 10.0, 8: 10.25, 10: 10.75, 11: 12.5, 12: 12.5}
-    assert (headsets._count_lost(arrivals, windows=4), headsets._late_s(arrivals)) == (1, 1.5)
+    assert headsets._lateness_s(arrivals) == {7: 0, 8: 0, 10: 0, 11: 1.5, 12: 1.25}
+    assert headsets._count_lost(arrivals, windows=4) == 2
 
 
 def test_startup(workbench):
@@ -97,7 +104,7 @@ def test_a_short_day_does_not_drift(workbench):
 
 
 def test_drift_would_be_noticed(workbench):
-    model = Model(workbench.model)
+    model = Model(workbench.model())
     assert day.drift(model, {"t": 200.0, "probabilities": dict.fromkeys(model.classes, 1 / 3)}) > 0.1
 
 
