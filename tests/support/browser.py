@@ -33,7 +33,9 @@ ILL_FITTING = """() => {
         const style = getComputedStyle(node);
         if (node.placeholder) {
             measure.font = `${style.fontSize} ${style.fontFamily}`;
-            const room = node.clientWidth - parseFloat(style.paddingLeft) - parseFloat(style.paddingRight);
+            // Not clientWidth, which Firefox gives without a field's padding.
+            const edges = [style.borderLeftWidth, style.paddingLeft, style.paddingRight, style.borderRightWidth];
+            const room = edges.reduce((width, edge) => width - parseFloat(edge), node.offsetWidth);
             if (measure.measureText(node.placeholder).width > room) found.push(node.placeholder);
         }
         const texts = [...node.childNodes].filter((child) => child instanceof Text && child.data.trim());
