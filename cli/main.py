@@ -4,6 +4,7 @@ Typer and the commands are imported late, so that Ctrl-C is already handled whil
 """
 
 import atexit
+import errno
 import gc
 import io
 import logging
@@ -135,9 +136,11 @@ def _flush_stdout() -> None:
     try:
         if sys.stdout:
             sys.stdout.flush()
-    except OSError:
+    except OSError as error:
         # Python would try again as it exits, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if sys.platform == "win32" and error.errno == errno.EINVAL:  # which is how Windows reports a closed pipe
+            raise BrokenPipeError from None
         raise
 
 
