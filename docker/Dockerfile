@@ -1,10 +1,10 @@
 # From the repository's root: docker build -f docker/Dockerfile -t emostream .
-# Bookworm has glibc 2.36, and pylsl's liblsl needs 2.35.
-FROM python:3.12-bookworm AS build
+# The first stage has git and a compiler, which BrainFlow needs on ARM.
+FROM python:3.13-trixie AS build
 COPY . /src
 RUN sh /src/docker/steps/install.sh /src /opt/emostream
 
-FROM python:3.12-slim-bookworm AS runtime
+FROM python:3.13-slim-trixie AS runtime
 ENV PATH=/opt/emostream/bin:$PATH
 COPY --from=build /opt/emostream /opt/emostream
 RUN useradd --uid 10001 --home-dir /data --create-home --groups dialout emostream
@@ -13,8 +13,9 @@ RUN useradd --uid 10001 --home-dir /data --create-home --groups dialout emostrea
 RUN sh /opt/emostream/steps/build-kernels.sh
 USER 10001
 WORKDIR /data
-RUN --mount=type=tmpfs,target=/tmp \
-    sh /opt/emostream/steps/with-kernels.sh python /opt/emostream/steps/run_kernels.py --reused
+# Fails if this user would have to compile anything. No --mount for /tmp: buildah 1.28 then commits an empty image.
+RUN sh /opt/emostream/steps/with-kernels.sh python /opt/emostream/steps/run_kernels.py --reused \
+    && rm -r /tmp/emostream-kernels-*
 
 EXPOSE 8765
 HEALTHCHECK --interval=15s --timeout=10s --start-period=60s CMD ["python", "/opt/emostream/steps/healthcheck.py"]

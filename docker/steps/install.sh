@@ -1,11 +1,11 @@
 #!/bin/sh
-# install.sh SOURCE PREFIX: makes an environment for serving in PREFIX, with these steps in PREFIX/steps.
+# install.sh SOURCE PREFIX: installs the pinned versions in PREFIX, with these steps in PREFIX/steps.
 set -eu
 source=$1 prefix=$2
 python=$prefix/bin/python
 
 [ -x "$python" ] || python3 -m venv --without-pip "$prefix"
-python3 -m pip --python "$python" install --no-cache-dir "$source"
+python3 -m pip --python "$python" install --no-cache-dir --constraint "$source/docker/constraints.txt" "$source"
 cp -R "$source/docker/steps" "$prefix/"
 
 # The libraries' own test suites are large, and nothing imports them.

@@ -6,8 +6,11 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from support import ROOT, require
 from support.service import free_port, running
@@ -88,32 +91,45 @@ def test_the_cache_is_keyed_by_a_class_of_processor():
     assert key.strip() in ("('generic', '')", "('x86-64-v3', '')")
 
 
-def test_on_arm_liblsl_is_borrowed_and_brainflow_is_built(tmp_path):
-    """With stand-ins for the machine, pip, git and BrainFlow's build, so this shows only the script's own logic."""
-    packages, tools = tmp_path / "packages", tmp_path / "tools"
-    for folder in (tools, *(packages / name / "lib" for name in ("pylsl", "brainflow", "mne_lsl/lsl"))):
+@pytest.mark.parametrize("failing", [None, "git", "python3"])
+def test_brainflow_is_built_where_it_does_not_load_and_a_failed_build_stops_nothing(tmp_path, failing):
+    """With stand-ins for Python, git and BrainFlow's build, so this shows only the script's own logic."""
+    libraries, tools = tmp_path / "brainflow/lib", tmp_path / "tools"
+    for folder in (libraries, tools):
         folder.mkdir(parents=True)
     for name in ("libBoardController.so", "libOther.so", "BoardController.dll"):
-        (packages / "brainflow/lib" / name).write_text("x86")
+        (libraries / name).write_text("x86")
     stand_ins = {
-        "uname": "echo aarch64",
         "git": f'echo "$@" >{tmp_path}/cloned',
         "python": f"""case "$3" in
-            *sysconfig*) echo {packages} ;;
-            *pylsl*) test -f {packages}/pylsl/lib/liblsl.so ;;
-            *load_brainflow*) grep -q arm {packages}/brainflow/lib/libBoardController.so ;;
+            *sysconfig*) echo {tmp_path} ;;
+            *load_brainflow*) grep -q arm {libraries}/libBoardController.so ;;
             *version*) echo 5.0.1 ;; esac""",
-        "python3": f"""case "$*" in
-            *mne-lsl) echo arm >{packages}/mne_lsl/lsl/lib/liblsl.so.1.2 ;;
-            *build.py*) mkdir -p "$3/lib" && echo arm >"$3/lib/libBoardController.so" ;; esac""",
+        "python3": 'case "$1" in *build.py) mkdir -p "$3/lib" && printf arm >"$3/lib/libBoardController.so" ;; esac',
     }
     for name, body in stand_ins.items():
-        (tools / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tools / name).write_text(f"#!/bin/sh\n{'exit 1' if name == failing else body}\n")
         (tools / name).chmod(0o755)
-    succeed("sh", STEPS / "native-libraries.sh", tools / "python", PATH=f"{tools}:{os.environ['PATH']}")
-    assert (packages / "pylsl/lib/liblsl.so").read_text() == "arm\n"
-    assert [path.name for path in (packages / "brainflow/lib").iterdir()] == ["libBoardController.so"]
-    assert "--branch 5.0.1" in (tmp_path / "cloned").read_text()
+    result = run("sh", STEPS / "native-libraries.sh", tools / "python", PATH=f"{tools}:{os.environ['PATH']}")
+    assert result.returncode == 0 and ("Going on without BrainFlow" in result.stderr) == bool(failing)
+    left = {path.name: path.read_text() for path in libraries.iterdir()}
+    if failing:
+        assert left == {"libBoardController.so": "x86", "libOther.so": "x86"}
+    else:
+        assert left == {"libBoardController.so": "arm"} and "--branch 5.0.1" in (tmp_path / "cloned").read_text()
+
+
+@pytest.mark.parametrize("machine", ["x86_64", "aarch64"])
+def test_the_pinned_versions_meet_the_projects_requirements(machine):
+    lines = re.findall(r"^[^#\n].*", (ROOT / "docker/constraints.txt").read_text(), re.MULTILINE)
+    assert [line for line in lines if not re.fullmatch(r"[\w-]+==[\w.]+", line)] == []
+    pinned = dict(line.split("==") for line in lines)
+    python = re.search(r"FROM python:([\d.]+)", DOCKERFILE)[1]
+    image = {"sys_platform": "linux", "platform_machine": machine, "python_version": python}
+    for needed in map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]):
+        if needed.marker is None or needed.marker.evaluate(image):
+            version = pinned.get(canonicalize_name(needed.name))
+            assert version and version in needed.specifier, f"{needed}: run docker/pin-versions.sh"
 
 
 def test_the_health_check_needs_no_token_and_fails_without_a_server():
@@ -129,3 +145,4 @@ def test_the_dockerfile_names_steps_that_exist_and_does_not_end_as_root():
     named = set(re.findall(r"/steps/([\w.-]+)", DOCKERFILE))
     assert named and named <= {path.name for path in STEPS.iterdir()}
     assert int(re.findall(r"^USER (\d+)", DOCKERFILE, re.MULTILINE)[-1]) > 0
+    assert not re.search(r"^RUN --mount", DOCKERFILE, re.MULTILINE)  # buildah 1.28 would commit an empty image.
