@@ -9,13 +9,12 @@ from urllib.parse import urlsplit
 
 from ..streaming.errors import OptionError
 
-DEFAULT_CONTROL_RATE = 50.0
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
 @dataclass(frozen=True)
 class Access:
-    """The tokens, origins and host names that a service accepts, and how fast it may be controlled."""
+    """The tokens, origins and host names that a service accepts."""
 
     token: str | None = field(default=None, repr=False)
     """The secret that allows everything. If there is neither token, requests need none."""
@@ -25,8 +24,6 @@ class Access:
     """Host names that the service answers to besides loopback. None allows any."""
     read_token: str | None = field(default=None, repr=False)
     """The secret that allows only subscribing to streams and reading them."""
-    control_rate: float = DEFAULT_CONTROL_RATE
-    """How many control requests a second one client address may keep up."""
 
 
 def normalise_token(token: str) -> bytes:

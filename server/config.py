@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationError, WrapValidator, mod
 
 from ..streaming.errors import OptionError
 from ..streaming.files.text import read_text
-from .access import DEFAULT_CONTROL_RATE, Access, host_name, is_loopback, normalise_token, parse_origin
+from .access import Access, host_name, is_loopback, normalise_token, parse_origin
 from .messages import DEFAULT_HOLD_S, DEFAULT_HYSTERESIS
 from .toml_file import FilePath, TomlTable, describe_first_error, read_toml
 
@@ -18,6 +18,7 @@ FORMAT = 1
 TOKEN_VARIABLE = "EMOSTREAM_TOKEN"
 READ_TOKEN_VARIABLE = "EMOSTREAM_READ_TOKEN"
 DEFAULT_DATA_DIR = Path("emostream-data")
+DEFAULT_CONTROL_RATE = 50.0
 _EITHER = {"model", "wearer"}  # Setting one overrides the other too.
 
 log = logging.getLogger("emostream")
@@ -72,7 +73,6 @@ class ListenConfig(TomlTable):
     allow_host: StringList = ()
     trust_proxy: StringList = ()
     max_subscribers: Annotated[int, Field(ge=1)] = 2000
-    max_control_rate: Annotated[float, Field(ge=1, le=1e6)] = DEFAULT_CONTROL_RATE
 
     @classmethod
     def from_flags(cls, **flags: Any) -> Self:
@@ -106,7 +106,7 @@ class ListenConfig(TomlTable):
         if urls := [host for host in self.allow_host if "/" in host or "*" in host]:
             raise OptionError(f"--allow-host {urls[0]} is not a host's name. Give one such as eeg.example.org.")
         hosts = frozenset(map(host_name, self.allow_host)) if local or self.allow_host else None
-        return Access(token, frozenset(map(parse_origin, self.allow_origin)), hosts, read_token, self.max_control_rate)
+        return Access(token, frozenset(map(parse_origin, self.allow_origin)), hosts, read_token)
 
 
 class StreamSettings(TomlTable):
@@ -156,6 +156,7 @@ class ServeConfig(ListenConfig, StreamSettings):
     markers: StringList = ()
     protocol: Annotated[tuple[FilePath, ...], BeforeValidator(_as_list)] = ()
     data_dir: FilePath = DEFAULT_DATA_DIR
+    max_control_rate: Annotated[float, Field(ge=1, le=1e6)] = DEFAULT_CONTROL_RATE
     lsl_scope: str | None = None
     lsl_peer: StringList = ()
 

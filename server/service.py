@@ -102,7 +102,16 @@ def serve(
             wearer_routes(store, wearings),
             *(make(wearings, config) for make in routes),
         ]
-        listener.run(create_app(hub, listener.access, config.max_subscribers, lifespan, routers, owns_streams=True))
+        app = create_app(
+            hub,
+            listener.access,
+            config.max_subscribers,
+            lifespan,
+            routers,
+            owns_streams=True,
+            control_rate=config.max_control_rate,
+        )
+        listener.run(app)
 
 
 class _StreamsOf(Mapping[str, Stream]):

@@ -18,6 +18,7 @@ class OptionGroup(StrEnum):
     OUTPUT = "Output"
     PARALLEL = "Parallel work"
     SERVER = "Server"
+    TOKENS = "Tokens"
     SECURITY = "Security"
     SIGNAL = "Signal, if the file or stream does not describe it"
     LSL = "LSL discovery"

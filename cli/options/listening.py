@@ -41,28 +41,28 @@ MaxControlRate = Annotated[
 
 Token = Annotated[
     str | None,
-    OptionGroup.SECURITY.option(
+    OptionGroup.TOKENS.option(
         "--token",
         metavar="TOKEN",
         help="Require this token of every client. The environment variable EMOSTREAM_TOKEN also sets it.",
     ),
 ]
 TokenFile = Annotated[
-    Path | None, OptionGroup.SECURITY.option("--token-file", metavar="FILE", help="Read the token from this file.")
+    Path | None, OptionGroup.TOKENS.option("--token-file", metavar="FILE", help="Read the token from this file.")
 ]
 ReadToken = Annotated[
     str | None,
-    OptionGroup.SECURITY.option(
+    OptionGroup.TOKENS.option(
         "--read-token",
         metavar="TOKEN",
         help="A second token, which may only subscribe and read streams. EMOSTREAM_READ_TOKEN also sets it.",
     ),
 ]
 ReadTokenFile = Annotated[
-    Path | None, OptionGroup.SECURITY.option("--read-token-file", metavar="FILE", help="Take it from this file.")
+    Path | None, OptionGroup.TOKENS.option("--read-token-file", metavar="FILE", help="Take it from this file.")
 ]
 NoToken = Annotated[
-    bool, OptionGroup.SECURITY.option("--no-token", help="Admit anybody who can reach --host, with no token.")
+    bool, OptionGroup.TOKENS.option("--no-token", help="Admit anybody who can reach --host, with no token.")
 ]
 TlsCert = Annotated[
     Path | None,

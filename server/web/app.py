@@ -16,6 +16,7 @@ from typing_extensions import TypedDict  # pydantic needs this one before Python
 
 from ...streaming.errors import DiskFullError, EmostreamError, respell
 from ..access import Access
+from ..config import DEFAULT_CONTROL_RATE
 from ..hub import Hub, Subscription
 from ..messages import DEFAULT_TYPES, TYPES, State, StreamInfo
 from .answers import Refusal, deny, describing_websocket, file_answer, json_response, websocket_needed
@@ -82,6 +83,7 @@ def create_app(
     routers: Sequence[APIRouter],
     *,
     owns_streams: bool,
+    control_rate: float = DEFAULT_CONTROL_RATE,
 ) -> FastAPI:
     """Create the application: the WebSocket, the read-only routes and the dashboard, behind the access checks.
 
@@ -100,6 +102,8 @@ def create_app(
     owns_streams : bool
         True if the streams are this process's own, so that an unknown name is refused and the hello offers controls.
         False for a gateway, where a stream may appear later.
+    control_rate : float
+        How many control requests a second one client address may keep up.
     """
     app = DescribedApp(
         title="emostream",
@@ -110,7 +114,7 @@ def create_app(
         redoc_url=None,
         responses=_REFUSALS,
     )
-    app.add_middleware(Guard, access=access)
+    app.add_middleware(Guard, access=access, control_rate=control_rate)
     if access.origins:
         app.add_middleware(
             CORSMiddleware,

@@ -39,11 +39,11 @@ def is_read_only(scope: Scope) -> bool:
 class Guard:
     """ASGI middleware that checks a request's host, origin, token, rate and size before any route sees it."""
 
-    def __init__(self, app: ASGIApp, access: Access) -> None:
+    def __init__(self, app: ASGIApp, access: Access, control_rate: float) -> None:
         self._app, self._access = app, access
         self._refusals = FailureLog()  # A browser shows its page no reason, so the log must.
         self._wrong_tokens = Throttle(WRONG_TOKENS, 1 / WRONG_TOKEN_S)
-        self._controls = Throttle(CONTROL_BURST_S * access.control_rate, access.control_rate)
+        self._controls = Throttle(CONTROL_BURST_S * control_rate, control_rate)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
