@@ -43,7 +43,7 @@ class Stored:
     @property
     def shown_path(self) -> Path:
         """The address as a report names it."""
-        return Path(self.file.replace("/", "_"), self.inner)
+        return Path(re.sub("[/\0]", "_", self.file), self.inner)
 
     def explain(self, error: object) -> str:
         """Return an error's text with this file's name first, no path of the server, and no flag."""

@@ -135,6 +135,12 @@ def test_a_header_cannot_have_a_file_outside_its_folder_read(server, tmp_path):
     assert upload(server, "whole.set", (tmp_path / "private.set").read_bytes()).json()["format"] == "EEGLAB"
 
 
+def test_an_upload_with_a_null_in_its_name_can_be_reported_on(server, edf):
+    id = upload(server, "a\0b.edf", edf).json()["id"]
+    rows = server.get("/api/report", params={"recording": id, "format": "csv"})
+    assert (rows.status_code, "a_b" in rows.text) == (200, True)
+
+
 def test_a_name_may_choose_among_the_recordings_of_a_zip(server, tmp_path):
     two = zipped(*(write_edf(tmp_path / f"{seconds}.edf", noise(128 * seconds, 5)) for seconds in (2, 3)))
     assert "'two.zip/3.edf'" in refusal(server, upload(server, "two.zip", two))
