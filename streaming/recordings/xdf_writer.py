@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..errors import DiskFullError, RecordingError, errors_from
+from ..errors import DiskFullError, RecordingError
 from ..files.space import check_room
 from ..signal import Floats
 from .readers.xdf_file import ChunkTag
@@ -41,8 +41,7 @@ class XdfWriter:
         self._streams: dict[str, _StreamTotals] = {}
         self._pending = bytearray(b"XDF:")
         self._intact_bytes = 0
-        with errors_from(path):
-            check_room(path, _ROOM_TO_START_BYTES)
+        check_room(path, _ROOM_TO_START_BYTES)
         try:
             with suppress(FileExistsError):  # If the folder is a file, opening says so.
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -97,7 +96,7 @@ class XdfWriter:
             check_room(self._path.parent)
         except DiskFullError as error:
             self.close()
-            raise DiskFullError(f"{self._path} ends here, because {error}") from None
+            raise DiskFullError(f"{self._path.name} ends here, because {error}") from None
 
     def close(self) -> None:
         """Write the streams' footers, and close the file."""
