@@ -110,3 +110,14 @@ def test_no_kernel_of_a_model_brings_the_compiler_with_it(simulated_model):
     code += "print('scipy.linalg' in sys.modules)"
     outputs = [subprocess.check_output([sys.executable, "-c", code, simulated_model], text=True) for _ in range(2)]
     assert outputs[1].split() == ["False"]
+
+
+@pytest.mark.skipif(not shutil.which("setpriv"), reason="root reads any file unless setpriv stops it")
+def test_a_cache_that_another_user_left_unreadable_is_replaced(tmp_path):
+    unprivileged = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] * (os.geteuid() == 0)
+    command, variables = [*unprivileged, sys.executable, "-c", SCRIPT], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.check_output(command, env=variables)
+    (index,) = tmp_path.rglob("*padded*.nbi")
+    index.chmod(0)
+    assert subprocess.check_output(command, env=variables, text=True).split()[0] == "0"
+    assert index.stat().st_mode & 0o400
