@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
+# The tests start hundreds of processes, and without cached bytecode each compiles all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 TRIALS := arm image windows macos firefox minimums
 
 .PHONY: demo test lint trials
@@ -10,7 +13,7 @@ demo: .venv/runs
 	$(BIN)/emostream demo $(ARGS)
 
 test: .venv/tests
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/tests
 	$(BIN)/ruff check .

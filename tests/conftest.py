@@ -1,5 +1,6 @@
 import os
 import signal
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,26 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--file-durations", action="store_true", help="List how long each file took, longest first.")
+
+
+def pytest_collection_modifyitems(items):
+    """Run last the many short files that start no server, so that the workers finish together."""
+    items.sort(key=lambda item: item.nodeid.startswith("tests/streaming/") and "/sources/" not in item.nodeid)
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if config.getoption("--file-durations"):
+        seconds = Counter()
+        for report in (each for reports in terminalreporter.stats.values() for each in reports):
+            if isinstance(report, pytest.TestReport):
+                seconds[report.nodeid.partition("::")[0]] += report.duration
+        terminalreporter.section("seconds by file")
+        for file, total in seconds.most_common():
+            terminalreporter.line(f"{total:7.1f} {file}")
 
 
 @pytest.fixture(scope="session")
