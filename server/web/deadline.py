@@ -32,8 +32,10 @@ class DeadlineProtocol(H11Protocol):
         super().on_response_complete()
 
     def handle_websocket_upgrade(self, event: Any) -> None:
-        self._deadline.cancel()
         super().handle_websocket_upgrade(event)
+        # uvicorn 0.53 neither answers nor closes a handshake that its WebSocket parser rejects.
+        if cast(Any, self.transport.get_protocol()).handshake_initiated:
+            self._deadline.cancel()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._deadline.cancel()
