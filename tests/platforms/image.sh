@@ -37,5 +37,5 @@ timeout 1800 buildah build --pull-never --tag emostream --file "$RUN/source/dock
     fail "the image did not build: $(tail -n 30 "$RUN/build.log")"
 
 say "Running its containers"
-"$BIN/pytest" tests/platforms/image_checks.py --verbose --basetemp "$RUN/checks" -p no:cacheprovider
+"$BIN/pytest" tests/platforms/image_checks.py --verbose --tb=short --basetemp "$RUN/checks" -p no:cacheprovider
 say "The image passed."
