@@ -16,6 +16,8 @@ from .output import Output
 from .subscription import Subscription
 
 _INBOX_MESSAGES = 512
+# With this many streams, messages wait a moment for each other. Waking the loop for each would cost more than sending.
+_MANY_STREAMS, _GATHER_S = 50, 0.01
 
 
 def stream_info(status: Status) -> StreamInfo:
@@ -117,7 +119,10 @@ class Hub:
             is_first = len(self._inbox) == 1
         if loop and is_first:  # outside the lock, or the loop would wake only to wait for it
             with suppress(RuntimeError):  # The loop has just closed.
-                loop.call_soon_threadsafe(self._deliver)
+                if len(self._streams) < _MANY_STREAMS:
+                    loop.call_soon_threadsafe(self._deliver)
+                else:
+                    loop.call_soon_threadsafe(loop.call_later, _GATHER_S, self._deliver)
         for output in self._outputs_for(stream, kind):
             self._send_to_output(output, message, text)
 

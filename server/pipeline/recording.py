@@ -21,7 +21,7 @@ class RecordingSwitch:
     def __init__(self, stream_name: str, folder: Path, *, on: bool) -> None:
         self.failure = ""
         """Why the recording stopped by itself, if it did."""
-        self._on = on
+        self.is_on = on
         self._recorder = RollingRecorder(lambda: unused_path(folder, self._recorder.name or stream_name))
         self._noted: tuple[object, ...] = ()
         self._predicted_t = 0.0
@@ -55,18 +55,18 @@ class RecordingSwitch:
         if name not in ("", self.name):
             self.stop()
             self._recorder.name = name
-        self._on = True
+        self.is_on = True
         self.open(now_s)
 
     def open(self, now_s: float) -> None:
         """Start a file at `now_s`, if recording is on and none is open."""
-        if self._on:
+        if self.is_on:
             with self._off_on_failure():
                 self._recorder.open(now_s)
 
     def stop(self) -> None:
         """Turn recording off, and finish the file."""
-        self._on, self._recorder.name = False, ""
+        self.is_on, self._recorder.name = False, ""
         with self._off_on_failure():
             self._recorder.close()
 
@@ -78,13 +78,13 @@ class RecordingSwitch:
 
     def write(self, chunk: Chunk, start_s: float) -> None:
         """Record a chunk whose first sample is at `start_s`, if recording is on."""
-        if self._on:
+        if self.is_on:
             with self._off_on_failure():
                 self._recorder.write(chunk, start_s)
 
     def mark(self, marker: Marker, now_s: float) -> bool:
         """Record a marker if recording is on, and return whether it was recorded."""
-        if self._on:
+        if self.is_on:
             with self._off_on_failure():
                 self._recorder.mark(marker, now_s)
         return self._recorder.path is not None
@@ -128,6 +128,6 @@ class RecordingSwitch:
         try:
             yield
         except RecordingError as error:
-            self._on, self._recorder.name, self.failure = False, "", f"recording stopped: {error}"
+            self.is_on, self._recorder.name, self.failure = False, "", f"recording stopped: {error}"
             with suppress(RecordingError):
                 self._recorder.close()

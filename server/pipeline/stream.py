@@ -14,6 +14,7 @@ from ...streaming.signal import Chunk, Floats, Marker, SignalInfo
 from ...streaming.sources import Source
 from ...streaming.sources.acquisition import Acquisition, Item, Status
 from ...streaming.sources.replay import ReplaySource
+from ...streaming.sources.simulated import SimulatedSource
 from ...streaming.states import State
 from .. import messages
 from ..hub import Hub
@@ -25,11 +26,14 @@ from .monitor import Monitor
 from .predictions import add_file_places, marker_message
 from .preprocessing import SharedPreprocessing
 from .recording import RecordingSwitch
+from .shared_thread import SharedThread
 from .status import StatusPublisher, describe_playback
 
 _STOP_WAIT_S = 5.0
 _PROBATION_S = 10.0
 _CATCH_UP_WAIT_S = 2.0
+_HEAVY_ROUND_S, _HEAVY_FOR_S = 0.02, 10.0
+_SHARED_THREAD = SharedThread()
 
 log = logging.getLogger("emostream")
 
@@ -74,6 +78,7 @@ class Stream:
         self._monitor: Monitor | None = None
         self._status = Status("connecting")
         self._failure, self._failure_until_s = "", 0.0
+        self._taken_at, self._heavy_until = time.monotonic(), 0.0
         self._loss: LossMeter | None = None
         self._position_shift_s: float | None = None
         self._status_publisher = StatusPublisher(name, hub, self._build_status)
@@ -227,18 +232,41 @@ class Stream:
 
     def _run(self) -> None:
         """Process the source's items until the stream is stopped."""
-        taken_at, stopping = time.monotonic(), False
-        while not stopping:
-            stopping = self._stopping.is_set()  # One more round follows it, to record all that has arrived.
-            # What is waiting already came in during the last round.
-            waiting_since = taken_at if self._acquisition.backlog_s else None
-            items = self._acquisition.take()
-            taken_at = time.monotonic()
-            for item in items:
-                if self._stopping.is_set() and not self.source.live:
-                    return
-                with self.lock:
-                    self._process_safely(item, waiting_since or taken_at)
+        while not self._stopping.is_set():
+            self._process_round()
+            if self._can_share_thread():
+                _SHARED_THREAD.repeat(self._shared_step)
+        self._process_round()  # This records all that has arrived.
+
+    def _process_round(self) -> None:
+        """Wait for the source's next items, and process them."""
+        # What is waiting already came in during the last round.
+        waiting_since = self._taken_at if self._acquisition.backlog_s else None
+        items = self._acquisition.take()
+        self._taken_at, cpu_s = time.monotonic(), time.thread_time()
+        for item in items:
+            if self._stopping.is_set() and not self.source.live:
+                return
+            with self.lock:
+                self._process_safely(item, waiting_since or self._taken_at)
+        if time.thread_time() - cpu_s > _HEAVY_ROUND_S:
+            self._heavy_until = self._taken_at + _HEAVY_FOR_S
+
+    def _can_share_thread(self) -> bool:
+        """Return whether the next round is sure to be short, so that it would hold up no other stream.
+
+        Only a simulation tells when it can be read without waiting. A recording or a tap may wait for the disk.
+        """
+        is_paced = isinstance(self.source, SimulatedSource) and self.source.speed > 0 and self.state == "live"
+        is_light = self._taken_at > self._heavy_until and not (self._recording.is_on or self.taps)
+        return is_paced and is_light and not self._stopping.is_set()
+
+    def _shared_step(self) -> bool:
+        """Process a round if one is due, and return whether to stay on the shared thread."""
+        assert isinstance(self.source, SimulatedSource)
+        if (stays := self._can_share_thread()) and self.source.is_due:
+            self._process_round()
+        return stays
 
     def _process_safely(self, item: Item, arrived_at: float) -> None:
         """Process an item and hand it to the taps, recover from any error, and publish a changed status."""

@@ -20,12 +20,17 @@ class Pacer:
         self._started = time.monotonic()
         self._released = 0
 
+    @property
+    def is_due(self) -> bool:
+        """Whether `release` would return samples without waiting."""
+        return not self._speed or (time.monotonic() - self._started) * self._speed >= self._next_tick() * self._tick_s
+
     def release(self, most: int) -> int:
         """Wait until samples are due and return how many, up to `most`. Return 0 if none is due within 0.25 s."""
         if not self._speed:
             return most
         tick_wall_s = self._tick_s / self._speed
-        tick = math.ceil((self._released + 0.501) / self._tick_samples)
+        tick = self._next_tick()
         elapsed_s = time.monotonic() - self._started
         wait_s = tick * tick_wall_s - elapsed_s
         if wait_s > 0:
@@ -36,3 +41,7 @@ class Pacer:
         count = min(most, round(tick * self._tick_samples) - self._released)
         self._released += count
         return count
+
+    def _next_tick(self) -> int:
+        """Return the number of the first tick that has a sample to release."""
+        return math.ceil((self._released + 0.501) / self._tick_samples)

@@ -46,10 +46,15 @@ class SimulatedSource(Source):
         self, simulator: Simulator, speed: float = 1.0, state: str | None = None, *, follows_cues: bool = True
     ) -> None:
         self._simulator = simulator
-        self._speed = speed
+        self.speed = speed
         self._usual_state = state if follows_cues else state or "neutral"
         self._follows_cues = follows_cues
         self._cue: str | None = None
+
+    @property
+    def is_due(self) -> bool:
+        """Whether `read` would return samples without waiting. Ask only once the source is open."""
+        return self._pacer.is_due
 
     def follow(self, label: str | None) -> None:
         """Simulate the state that a cue names, until None ends the cue. Any thread may call this."""
@@ -57,7 +62,7 @@ class SimulatedSource(Source):
             self._cue = label
 
     def open(self) -> SignalInfo:
-        self._pacer = Pacer(self._simulator.rate_hz, self._speed)
+        self._pacer = Pacer(self._simulator.rate_hz, self.speed)
         self._count = 0
         self._marked: str | None = None
         return SignalInfo(self._simulator.rate_hz, self._simulator.channels)

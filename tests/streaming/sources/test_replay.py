@@ -75,9 +75,12 @@ def test_pacing_is_never_early_and_does_not_drift(monkeypatch, rate_hz, speed):
     monkeypatch.setattr(pacing, "time", clock)
     pacer, count = pacing.Pacer(rate_hz, speed), 0
     while clock.now < 200:
+        was_due, before = pacer.is_due, clock.now
         count += pacer.release(10_000)
+        assert was_due == (clock.now == before)
         assert count <= clock.now * speed * rate_hz + 0.5
         assert abs(count - round(count / rate_hz * 16) * rate_hz / 16) <= 0.5
+        clock.now += 0.1 * (count % 3 == 0)  # a reader who is sometimes late
     assert count >= (clock.now - 0.7) * speed * rate_hz
 
 
