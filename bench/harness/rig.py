@@ -95,14 +95,19 @@ def open_rig(workbench: Workbench, side: Side, clients: ClientGroup) -> Iterator
 
 
 def send_paced(rigs: Sequence[Rig], clients: ClientGroup, windows: int, speed: float = 1.0) -> None:
-    """Send this many windows to each rig in small chunks, at `speed` times a headset's pace.
-
-    The rigs take turns, so that they do not compete for the CPU. This returns once the last predictions have arrived.
-    """
-    turns = [rig for _ in range(windows * _CHUNKS_PER_HOP) for rig in rigs]
-    turn_s, started = windows * _WINDOWS.hop_s / speed / len(turns), time.perf_counter()
-    for turn, rig in enumerate(turns, 1):
-        rig.sender.push(_WINDOWS.hop // _CHUNKS_PER_HOP)
-        clients.listen(started + turn * turn_s - time.perf_counter())
+    """Send this many windows to each rig as `push_in_turn` does, and wait until the last predictions have arrived."""
+    push_in_turn([rig.sender for rig in rigs], clients, windows, speed)
     for rig in rigs:
         rig.wait_for_last_prediction()
+
+
+def push_in_turn(senders: Sequence[Sender], clients: ClientGroup, windows: int, speed: float = 1.0) -> None:
+    """Push this many windows from each sender in small chunks, at `speed` times a headset's pace.
+
+    The senders take turns, so that their readers do not compete for the CPU.
+    """
+    turns = [sender for _ in range(windows * _CHUNKS_PER_HOP) for sender in senders]
+    turn_s, started = windows * _WINDOWS.hop_s / speed / len(turns), time.perf_counter()
+    for turn, sender in enumerate(turns, 1):
+        sender.push(_WINDOWS.hop // _CHUNKS_PER_HOP)
+        clients.listen(started + turn * turn_s - time.perf_counter())

@@ -1,6 +1,6 @@
 """Measures one process that serves many simulated headsets in real time, with the recipe that calibration fits.
 
-The simulation's CPU time is included.
+The simulation's CPU time is included. A few headsets are also sent over LSL, which costs more, as real ones would.
 """
 
 import math
@@ -9,11 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...streaming.settings import DEFAULT_HOP_S
+from ...streaming.settings import DEFAULT_HOP_S, DEFAULT_WINDOW_S
 from ..harness.clients import Client, ClientGroup
-from ..harness.processes import run_emostream_serve
+from ..harness.processes import TIMEOUT_S, run_emostream_serve
 from ..harness.result import Result
-from ..harness.workbench import Workbench
+from ..harness.rig import Sender, push_in_turn
+from ..harness.workbench import BenchError, Workbench
 
 _LATEST_S = 1.0
 
@@ -29,7 +30,7 @@ class _Run(NamedTuple):
     late_s: float
 
 
-def measure(workbench: Workbench, count: int = 300, windows: int = 48) -> Iterator[Result]:
+def measure(workbench: Workbench, count: int = 300, windows: int = 48, over_lsl: int = 12) -> Iterator[Result]:
     """Measure the CPU use and lost predictions with `count` headsets, and the cost of each against a tenth as many."""
     few = count // 10
     small, large = _run(workbench, few, windows), _run(workbench, count, windows)
@@ -39,6 +40,10 @@ def measure(workbench: Workbench, count: int = 300, windows: int = 48) -> Iterat
     note = f"the latest came {large.late_s:.2f} s behind its stream's pace"
     yield Result(
         f"Predictions lost or over {_LATEST_S:g} s late, of {count * windows}", "", large.lost, limit=0, note=note
+    )
+    what = f"CPU for each of {over_lsl} headsets over LSL"
+    yield Result(
+        what, "% of a core", _lsl_cpu_percent(workbench, over_lsl, windows) / over_lsl, each, "a simulated one"
     )
 
 
@@ -60,6 +65,22 @@ def _run(workbench: Workbench, count: int, windows: int) -> _Run:
     cpu_percent = 100 * cpu_s / (max(answered, 1) * DEFAULT_HOP_S / count)
     late_s = max(max(_lateness_s(stream).values()) for stream in streams)
     return _Run(cpu_percent, sum(_count_lost(stream, windows) for stream in streams), late_s)
+
+
+def _lsl_cpu_percent(workbench: Workbench, count: int, windows: int) -> float:
+    """Serve `count` LSL outlets for this many windows, and return the server's CPU use."""
+    senders = [Sender() for _ in range(count)]
+    sources = [f"--source=lsl:{sender.name}" for sender in senders]
+    with run_emostream_serve(workbench, *sources, model=workbench.model("auto")) as child, ClientGroup() as clients:
+        client = clients.connect(child.port)
+        if not all(sender.outlet.wait_for_consumers(TIMEOUT_S) for sender in senders):
+            raise BenchError("emostream did not find an LSL stream on this machine. Run `emostream doctor`.")
+        push_in_turn(senders, clients, round(DEFAULT_WINDOW_S / DEFAULT_HOP_S))
+        clients.wait_for(lambda: len(_by_stream(client)) == count, "every headset")
+        cpu_s = child.cpu_s()
+        push_in_turn(senders, clients, windows)
+        clients.wait_for(lambda: all(max(each) == windows for each in _by_stream(client)), "the last predictions")
+        return 100 * (child.cpu_s() - cpu_s) / (windows * DEFAULT_HOP_S)
 
 
 def _by_stream(client: Client) -> list[_Arrivals]:

@@ -85,7 +85,7 @@ def test_subscribers(workbench):
 
 def test_headsets(workbench, monkeypatch):
     monkeypatch.setattr(headsets, "_LATEST_S", 600)
-    *_, lost = run_measure(headsets.measure(workbench, count=10, windows=2), 3)
+    *_, lost, _ = run_measure(headsets.measure(workbench, count=10, windows=2, over_lsl=2), 4)
     assert lost.ours == 0 and lost.what.endswith("of 20")
 
 
