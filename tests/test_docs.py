@@ -87,6 +87,8 @@ def test_a_command_that_needs_no_hardware_runs(command, originals, tmp_path, mon
         subprocess.run([sys.executable, "-m", "emostream", *arguments], input=b"", check=True, capture_output=True)
         assert list(folder.glob("*-trials/trials.xdf"))
     else:
+        if arguments[:2] == ["wearers", "export"]:
+            assert run("wearers", "add", arguments[2], "mine.csv").status == 0
         ran = run(*arguments)
         assert (ran.status, bool(ran.out)) == (0, True), ran.err
 

@@ -34,11 +34,12 @@ def copy_context(target):
     """What .dockerignore lets through. As in Docker, a later rule overrides an earlier one."""
     everything, *rules = re.findall(r"^[^#\n].*", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
     assert everything == "*"
-    target.mkdir()
     for rule in rules:
         if rule[0] == "!":
             for path in ROOT.glob(rule[1:]):
-                (shutil.copytree if path.is_dir() else shutil.copy)(path, target / path.relative_to(ROOT))
+                copy = target / path.relative_to(ROOT)
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                (shutil.copytree if path.is_dir() else shutil.copy)(path, copy)
         else:
             for path in list(target.glob(rule)):
                 (shutil.rmtree if path.is_dir() else os.remove)(path)
@@ -70,7 +71,7 @@ def test_the_kernels_of_the_build_are_all_that_serving_needs(prefix, simulated_m
     succeed("sh", prefix / "steps/build-kernels.sh", **variables)
     modules = prefix.glob("lib/*/site-packages/emostream/**/*.py")
     kernels = {
-        f"{path.stem}.{name}" for path in modules for name in re.findall(r"@kernel\ndef (\w+)", path.read_text())
+        f"{path.stem}.{name}" for path in modules for name in re.findall(r"@\w*kernel\ndef (\w+)", path.read_text())
     }
     assert kernels and {path.name.partition("-")[0] for path in prefix.glob("kernels/*/*.nbi")} >= kernels
 
@@ -82,7 +83,7 @@ def test_the_kernels_of_the_build_are_all_that_serving_needs(prefix, simulated_m
     for index in (*prefix.glob("kernels/*/de.*.nbi"), *tmp_path.glob("*/*/de.*.nbi")):
         index.unlink()
     check = run(*entrypoint, prefix / "bin/python", prefix / "steps/run_kernels.py", "--reused", **variables)
-    assert check.returncode == 1 and "_scaled_variances" in check.stderr and "_judge" not in check.stderr
+    assert check.returncode == 1 and "_to_entropies" in check.stderr and "_judge" not in check.stderr
 
 
 def test_the_cache_is_keyed_by_a_class_of_processor():
