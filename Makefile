@@ -12,8 +12,9 @@ TRIALS := arm image windows macos firefox minimums
 demo: .venv/runs
 	$(BIN)/emostream demo $(ARGS)
 
+# Each core has a worker, so a library's own threads would only spin.
 test: .venv/tests
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/tests
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from collections import Counter
@@ -27,6 +28,11 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(items):
     """Run last the many short files that start no server, so that the workers finish together."""
     items.sort(key=lambda item: item.nodeid.startswith("tests/streaming/") and "/sources/" not in item.nodeid)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector all that has been imported, which it would otherwise go through again and again."""
+    gc.freeze()
 
 
 def pytest_terminal_summary(terminalreporter, config):
