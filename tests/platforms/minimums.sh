@@ -3,7 +3,7 @@
 source tests/platforms/common.sh
 use_scratch minimums
 environment=$SCRATCH/environment
-export NUMBA_CACHE_DIR=$SCRATCH/kernels
+export NUMBA_CACHE_DIR=$SCRATCH/kernels EMOSTREAM_TEST_DATA=${EMOSTREAM_TEST_DATA:-$REPOSITORY/../shared/data}
 
 say "Installing the minimums"
 # The extra with PyTorch is left out: its usual build is several GB.
