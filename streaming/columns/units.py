@@ -1,6 +1,6 @@
 """Converts voltage units, and notices values that cannot be EEG in microvolts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -31,13 +31,12 @@ def unit_problem(probes: Sequence[Floats], rate_hz: float, unit_uv: float | None
     `probes` are ``(samples, channels)`` stretches of up to a second, converted at `unit_uv` microvolts per stored unit.
     That is None if the unit is unknown, and microvolts were assumed.
     """
-    columns = ((column[np.isfinite(column)], len(probe)) for probe in probes for column in probe.T)
-    live = [values for values, length in columns if len(values) > length / 2 and 0 < np.ptp(values) < 1e30]
+    live = [rows for probe in probes for rows in _live_channels(probe)]
     if not live:
         return None
-    swing = np.median([(values - values[0]).std() for values in live])
-    rhythm = np.quantile([_rhythm_amplitude(values, rate_hz) for values in live], 0.25)
-    offset = np.median([abs(values.mean()) for values in live])
+    swing = np.median(np.concatenate([(rows - rows[:, :1]).std(axis=1) for rows in live]))
+    rhythm = np.quantile(np.concatenate([_rhythm_amplitudes(rows, rate_hz) for rows in live]), 0.25)
+    offset = np.median(np.concatenate([np.abs(rows.mean(axis=1)) for rows in live]))
     if swing < _LEAST_SWING_UV:
         cause, shift = f"vary by only {swing:.2g} uV", 6 if swing < _LEAST_SWING_UV / 1000 else 3
     elif rhythm > _MOST_RHYTHM_UV or offset > _MOST_OFFSET_UV:
@@ -57,10 +56,21 @@ def unit_problem(probes: Sequence[Floats], rate_hz: float, unit_uv: float | None
     return f"{problem}. {remedy}{otherwise}"
 
 
-def _rhythm_amplitude(values: Floats, rate_hz: float) -> float:
-    """Return the root mean square of the values within `_RHYTHM_BAND_HZ`."""
-    window = np.hanning(len(values) + 2)[1:-1]
-    frequencies = np.fft.rfftfreq(len(values), 1 / rate_hz)
-    spectrum = np.fft.rfft((values - values.mean()) * window)
-    in_band = spectrum[(frequencies >= _RHYTHM_BAND_HZ[0]) & (frequencies <= _RHYTHM_BAND_HZ[1])]
-    return float(np.sqrt(2 * np.sum(np.abs(in_band) ** 2) / (len(values) * np.sum(window**2))))
+def _live_channels(probe: Floats) -> Iterator[Floats]:
+    """Yield the finite values of the channels that vary and are mostly there, as rows grouped by their length."""
+    finite = np.isfinite(probe.T)
+    counts = finite.sum(axis=1)
+    for count in np.unique(counts[counts > len(probe) / 2]):
+        rows = probe.T[finite & (counts == count)[:, None]].reshape(-1, count)
+        ranges = np.ptp(rows, axis=1)
+        if (varies := (ranges > 0) & (ranges < 1e30)).any():
+            yield rows[varies]
+
+
+def _rhythm_amplitudes(rows: Floats, rate_hz: float) -> Floats:
+    """Return the root mean square of each row within `_RHYTHM_BAND_HZ`."""
+    length = rows.shape[1]
+    window, frequencies = np.hanning(length + 2)[1:-1], np.fft.rfftfreq(length, 1 / rate_hz)
+    spectra = np.fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * window)
+    in_band = spectra[:, (frequencies >= _RHYTHM_BAND_HZ[0]) & (frequencies <= _RHYTHM_BAND_HZ[1])]
+    return np.sqrt(2 * np.sum(np.abs(in_band) ** 2, axis=1) / (length * np.sum(window**2)))

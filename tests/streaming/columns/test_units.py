@@ -38,3 +38,10 @@ def test_poor_eeg_in_microvolts_is_not_blamed_on_its_unit(values):
 
 def test_a_flat_or_lost_signal_says_nothing_about_its_unit():
     assert unit_problem([np.full((250, 2), [4200, np.nan])], 250, None) is None
+
+
+def test_a_channel_with_holes_is_judged_on_the_rest_unless_it_has_lost_half():
+    values = EEG * [1e-6, 1e-6, 1, 1]
+    values[:10, 0] = values[100:200, 1] = values[:125, 2:] = np.nan
+    assert "Give --unit V" in unit_problem([values], 250, None)
+    assert unit_problem([values[:, 2:]], 250, None) is None
