@@ -98,15 +98,18 @@ def _answer_calls() -> None:
         try:
             while True:
                 calls.put(pickle.load(requests))
-        except EOFError:  # The server has died.
+        except (EOFError, pickle.UnpicklingError):  # The server has died.
             shutil.rmtree(os.environ["TMPDIR"], ignore_errors=True)
         finally:
             os._exit(1)
 
-    threading.Thread(target=receive, daemon=True).start()
-    while True:
-        answers.write(_answer(*calls.get()))
-        answers.flush()
+    receiver = threading.Thread(target=receive, daemon=True)
+    receiver.start()
+    with suppress(OSError):
+        while True:
+            answers.write(_answer(*calls.get()))
+            answers.flush()
+    receiver.join()  # The server has died, and ending now would cut the cleaning short.
 
 
 def _answer(function: Callable[..., Any], arguments: tuple[object, ...]) -> bytes:
